@@ -1,7 +1,6 @@
 package gao
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -10,12 +9,21 @@ import (
 
 	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/pool"
-	"github.com/eiffel/eiffel/internal/raw"
 )
 
-// tileCols words are recovered at a time, so that their rows stay in the L1 cache. A power of two
-// would put them in the same few sets.
-const tileCols = 48
+// tileCols words are recovered at a time, so that the rows that determine them stay in the cache.
+// A power of two would put those rows in the same few sets.
+const tileCols = 336
+
+// A tile is the scratch memory for that many words.
+type tile struct {
+	given, found ff.Matrix
+	received     [][]ff.Element
+}
+
+func (c *Code) newTile() any {
+	return &tile{ff.NewMatrix(c.degree+1, tileCols), ff.NewMatrix(c.degree+1, tileCols), make([][]ff.Element, len(c.points))}
+}
 
 var errStrayValue = errors.New("a wrong value escaped the fold")
 
@@ -40,44 +48,56 @@ func (c *Code) DecodeBatch(ctx context.Context, words ff.Matrix, from, to int) (
 }
 
 func (c *Code) recoverWithout(ctx context.Context, wrong []int, words ff.Matrix, from, to int) (ff.Matrix, error) {
-	f, size, kept := c.field, c.degree+1, to-from
-	clean, points := make([]int, 0, len(c.points)), make([]ff.Element, 0, len(c.points))
-	for i, x := range c.points {
+	f, size := c.field, c.degree+1
+	clean := make([]int, 0, len(c.points))
+	for i := range c.points {
 		if !slices.Contains(wrong, i) {
-			clean, points = append(clean, i), append(points, x)
+			clean = append(clean, i)
 		}
 	}
 	basis, others := clean[:size], clean[size:]
+	recovery, prediction := c.fromBasis(basis, others)
+	recovery = ff.Matrix{Rows: to - from, Cols: size, Data: recovery.Data[from*size : to*size]}
 
-	// One matrix takes the basis rows to the coefficients that are wanted, and to the other rows.
-	interpolate, recovery := interpolation(f, points[:size], vanishing(f, points[:size])), ff.NewMatrix(kept+len(others), size)
-	checks := ff.Matrix{Rows: len(others), Cols: size, Data: recovery.Data[copy(recovery.Data, interpolate.Data[from*size:to*size]):]}
-	f.MatMul(checks, f.Vandermonde(points[size:], size), interpolate)
-
-	coefficients := ff.NewMatrix(kept, words.Cols)
-	err := pool.ForWith(ctx, (words.Cols+tileCols-1)/tileCols, func() pool.Task {
-		cols := min(tileCols, words.Cols)
-		given, found := ff.NewMatrix(size, cols), ff.NewMatrix(recovery.Rows, cols)
-		return func(_ context.Context, tile int) error {
-			start := tile * tileCols
-			cols := min(tileCols, words.Cols-start)
-			given, found := given.Reshape(size, cols), found.Reshape(recovery.Rows, cols)
-			for i, row := range basis {
-				copy(given.Row(i), words.Row(row)[start:])
-			}
-			f.MatMul(found, recovery, given)
-			for i, row := range others {
-				if !bytes.Equal(raw.Bytes(raw.Words(found.Row(kept+i))), raw.Bytes(raw.Words(words.Row(row)[start:][:cols]))) {
-					return errStrayValue
-				}
-			}
-			for i := range kept {
-				copy(coefficients.Row(i)[start:], found.Row(i))
-			}
-			return nil
+	coefficients := ff.NewMatrix(recovery.Rows, words.Cols)
+	err := pool.For(ctx, (words.Cols+tileCols-1)/tileCols, func(_ context.Context, index int) error {
+		t := c.tiles.Get().(*tile)
+		defer c.tiles.Put(t)
+		start := index * tileCols
+		cols := min(tileCols, words.Cols-start)
+		given, found, received := t.given.Reshape(size, cols), t.found.Reshape(recovery.Rows, cols), t.received[:len(others)]
+		for i, row := range basis {
+			copy(given.Row(i), words.Data[row*words.Cols+start:])
 		}
+		for i, row := range others {
+			received[i] = words.Data[row*words.Cols+start:][:cols]
+		}
+		defer clear(received) // or the pool would keep words alive
+		if !f.IsProduct(received, prediction, given) {
+			return errStrayValue
+		}
+		f.MatMul(found, recovery, given)
+		for i := range found.Rows {
+			copy(coefficients.Row(i)[start:], found.Row(i))
+		}
+		return nil
 	})
 	return coefficients, err
+}
+
+// fromBasis returns the matrices that take the values at degree+1 points to the coefficients,
+// and to the values at other points.
+func (c *Code) fromBasis(basis, others []int) (recovery, prediction ff.Matrix) {
+	points, powers := make([]ff.Element, len(basis)), ff.NewMatrix(len(others), len(basis))
+	for i, row := range basis {
+		points[i] = c.points[row]
+	}
+	for i, row := range others {
+		copy(powers.Row(i), c.powers.Row(row))
+	}
+	recovery, prediction = interpolation(c.field, points, vanishing(c.field, points)), ff.NewMatrix(len(others), len(basis))
+	c.field.MatMul(prediction, powers, recovery)
+	return recovery, prediction
 }
 
 // DecodeEach applies [Code.Decode] to every column of words, whose rows are the points. Its rows

@@ -29,12 +29,14 @@ type Code struct {
 	points    []ff.Element
 	degree    int
 	maxErrors int
+	powers    ff.Matrix // of each point, up to the degree
 
 	// A single word is a row, so that the vector lanes run along it.
 	vanishing     poly
 	interpolation ff.Matrix // values to coefficients
 	evaluation    ff.Matrix // and back, up to the degree
-	scratch       sync.Pool
+
+	scratch, tiles sync.Pool
 }
 
 // NewCode prepares to decode at distinct non-zero points. It will accept only a polynomial
@@ -57,11 +59,12 @@ func NewCode(f *ff.Field, points []ff.Element, degree, liars int) (*Code, error)
 	}
 	c := &Code{
 		field: f, points: slices.Clone(points), degree: degree,
-		maxErrors:  min((n-degree-1)/2, n-degree-1-liars),
-		vanishing:  vanishing(f, points),
-		evaluation: transpose(f.Vandermonde(points, degree+1)),
+		maxErrors: min((n-degree-1)/2, n-degree-1-liars),
+		vanishing: vanishing(f, points),
+		powers:    f.Vandermonde(points, degree+1),
 	}
-	c.interpolation = transpose(interpolation(f, points, c.vanishing))
+	c.interpolation, c.evaluation = transpose(interpolation(f, points, c.vanishing)), transpose(c.powers)
+	c.tiles.New = c.newTile
 	c.scratch.New = func() any {
 		var buffers [5]poly
 		for i := range buffers {

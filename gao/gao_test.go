@@ -49,7 +49,7 @@ func TestDecodeCorrectsAndNamesErrors(t *testing.T) {
 	rng, stream := rand.New(rand.NewPCG(1, 2)), ff.Seed{}.Stream()
 	for trial := range 400 {
 		n := 1 + rng.IntN(40)
-		degree, cols := rng.IntN(n), []int{1, 2, 7, 300}[rng.IntN(4)]
+		degree, cols := rng.IntN(n), []int{1, 2, 7, 400}[rng.IntN(4)]
 		points, want := f.Random(n, stream), ff.NewMatrix(degree+1, cols)
 		f.Sample(want.Data[:rng.IntN(degree+2)*cols], stream) // lower degrees too, down to zero
 		code, err := gao.NewCode(f, points, degree, 0)

@@ -7,5 +7,6 @@
 //
 // A destination may be exactly one of its sources unless a kernel says otherwise.
 // Slices of the wrong length are a bug in the caller, and panic before any access.
-// No word steers a branch or an index, except the words that [Modulus.Sift] discards.
+// No word steers a branch or an index, except the words that [Modulus.Sift] discards
+// and those that [Modulus.IsProduct] compares.
 package asm

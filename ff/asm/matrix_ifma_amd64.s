@@ -1,18 +1,16 @@
 //go:build !purego
 
-// The matrix product for p < 2^50. A strip of 16 columns is two vectors, and the sum of
-// their products with a row is four: low and high halves apart, with no carry until the end.
+// The matrix product for p < 2^50.
 
 #include "go_asm.h"
 #include "textflag.h"
 #include "avx512_amd64.h"
+#include "strip_ifma_amd64.h"
 
-#define P      Z24
-#define INV    Z25
 #define SHIFT  Z26
 #define FACTOR Z27
 
-// K1 and K2 are the strip's columns. R8 is the stride of a, and DX that of b and dst, in bytes.
+// The stride of dst is that of b.
 #define SETUP \
 	MOVQ m+0(FP), AX                            \
 	MOVQ dst+8(FP), DI                          \
@@ -23,8 +21,7 @@
 	MOVQ width+64(FP), CX                       \
 	SHLQ $3, R8                                 \
 	SHLQ $3, DX                                 \
-	FIRST_LANES(CX, BX, K1)                     \
-	KSHIFTRW $8, K1, K2                         \
+	STRIP_MASKS(CX, BX)                         \
 	CONSTANT(wideConstants_p, P)                \
 	CONSTANT(wideConstants_inv, INV)            \
 	CONSTANT(wideConstants_barrettShift, SHIFT) \
@@ -34,23 +31,6 @@
 	MOVQ R9, SI         \
 	MOVQ b+24(FP), BX   \
 	MOVQ depth+40(FP), CX
-
-#define LOAD_STRIP \
-	VMOVDQU64.Z (BX), K1, Z16 \
-	VMOVDQU64.Z 64(BX), K2, Z17
-
-#define ROW(x, low0, high0, low1, high1) \
-	VPBROADCASTQ x, Z18          \
-	VPMADD52LUQ  Z16, Z18, low0  \
-	VPMADD52HUQ  Z16, Z18, high0 \
-	VPMADD52LUQ  Z17, Z18, low1  \
-	VPMADD52HUQ  Z17, Z18, high1
-
-#define NEXT(loop) \
-	ADDQ $8, SI \
-	ADDQ DX, BX \
-	DECQ CX     \
-	JNZ  loop
 
 // FINISH adds (low + high·R)/R to the words at dst.
 #define FINISH(low, high, k, dst) \
@@ -80,19 +60,12 @@ TEXT ·mulStripIFMA(SB), NOSPLIT, $0-72
 	JB   rest
 
 four:
-	CLEAR(Z0, Z1, Z2, Z3)
-	CLEAR(Z4, Z5, Z6, Z7)
-	CLEAR(Z8, Z9, Z10, Z11)
-	CLEAR(Z12, Z13, Z14, Z15)
+	CLEAR_FOUR_ROWS
 	START
 	PCALIGN $32
 
 fourTerms:
-	LOAD_STRIP
-	ROW((SI), Z0, Z1, Z2, Z3)
-	ROW((SI)(R8*1), Z4, Z5, Z6, Z7)
-	ROW((SI)(R8*2), Z8, Z9, Z10, Z11)
-	ROW((SI)(R11*1), Z12, Z13, Z14, Z15)
+	FOUR_ROWS
 	NEXT(fourTerms)
 	FINISH_ROW(Z0, Z1, Z2, Z3)
 	FINISH_ROW(Z4, Z5, Z6, Z7)

@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-func (o oracle) checkMatMul(a, b []uint64, rows, inner, cols int) {
+func (o oracle) matMul(a, b []uint64, rows, inner, cols int) []uint64 {
 	want, column := make([]uint64, rows*cols), make([]uint64, inner)
 	for c := range cols {
 		for i := range column {
@@ -16,9 +16,13 @@ func (o oracle) checkMatMul(a, b []uint64, rows, inner, cols int) {
 			want[r*cols+c] = o.dot(a[r*inner:][:inner], column)
 		}
 	}
+	return want
+}
+
+func (o oracle) checkMatMul(a, b []uint64, rows, inner, cols int) {
 	got := o.words(rows * cols)
 	o.MatMul(got, a, b, rows, inner, cols)
-	same(o.t, fmt.Sprintf("MatMul %d×%d×%d", rows, inner, cols), got, want)
+	same(o.t, fmt.Sprintf("MatMul %d×%d×%d", rows, inner, cols), got, o.matMul(a, b, rows, inner, cols))
 }
 
 func TestMatMul(t *testing.T) {

@@ -100,6 +100,8 @@ func TestWrongLengthsAreRefused(t *testing.T) {
 			"AddScaled":        func() { o.AddScaled(long, short, 1) },
 			"Dot":              func() { o.Dot(long, short) },
 			"MatMul":           func() { o.MatMul(long, short, short, 4, 4, 4) },
+			"ragged rows":      func() { o.IsProduct([][]uint64{short, short, short, long}, short, long, 2, 8) },
+			"IsProduct":        func() { o.IsProduct([][]uint64{short, short, short, short}, short, short, 2, 8) },
 			"Pack":             func() { o.Pack(make([]byte, 10), short) },
 			"Unpack":           func() { o.Unpack(short, make([]byte, 10)) },
 			"Sift":             func() { o.Sift(short, make([]byte, 10)) },
