@@ -44,17 +44,19 @@ tiers:
 	go test -short -tags purego ./ff/asm $(ON_KERNELS)
 
 race:
-	go test -short -race $$(go list ./... | grep -v /ff/asm)
+	CGO_ENABLED=1 go test -short -race $$(go list ./... | grep -v /ff/asm)
 
 # Needs qemu-aarch64, from Debian's qemu-user.
 arm64:
 	GOARCH=arm64 go test -short -exec qemu-aarch64 ./ff/... ./ntt ./gao ./feldman ./snip
 	GOARCH=arm64 go test -short -exec qemu-aarch64 ./engine -run 'Example|StoredRound|Tiers|LiarsAndDropouts'
 
+# Nothing built here is run, and it compiles much sooner unoptimised.
+QUICKLY := -gcflags='all=-N -l -dwarf=false'
 cross:
-	GOOS=darwin GOARCH=arm64 go build ./...
-	GOOS=windows GOARCH=amd64 go build ./...
-	GOOS=linux GOARCH=386 go vet ./...
+	GOOS=darwin GOARCH=arm64 go build $(QUICKLY) ./...
+	GOOS=windows GOARCH=amd64 go build $(QUICKLY) ./...
+	GOOS=linux GOARCH=386 go vet $(QUICKLY) ./...
 
 # A count of inputs. With a duration, Go can report its own deadline as a failure.
 FUZZTIME := 50000x
