@@ -3,7 +3,7 @@
 //
 // A destination may be exactly one of its sources unless a method says otherwise.
 // Slices of the wrong length are a bug in the caller, and panic.
-// No element steers a branch or a memory index; exponents do, and so does [Field.IsProduct].
+// No element steers a branch or a memory index; exponents do.
 package ff
 
 import (

@@ -29,15 +29,6 @@ func (f *Field) MatMul(dst, a, b Matrix) {
 	f.m.MatMul(raw.Words(dst.Data), raw.Words(a.Data), raw.Words(b.Data), a.Rows, a.Cols, b.Cols)
 }
 
-// IsProduct reports whether rows are exactly those of a·b. It stops early at a difference,
-// so it is for public values only.
-func (f *Field) IsProduct(rows [][]Element, a, b Matrix) bool {
-	if len(rows) != a.Rows || a.Cols != b.Rows {
-		panic("ff: wrong shapes in IsProduct")
-	}
-	return f.m.IsProduct(raw.Rows(rows), raw.Words(a.Data), raw.Words(b.Data), a.Cols, b.Cols)
-}
-
 // MatVec sets dst = a·v. The destination must not overlap a source.
 func (f *Field) MatVec(dst []Element, a Matrix, v []Element) {
 	if len(dst) != a.Rows {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/pool"
+	"github.com/eiffel/eiffel/internal/raw"
 )
 
 // tileCols words are recovered at a time, so that the rows that determine them stay in the cache.
@@ -18,11 +19,11 @@ const tileCols = 336
 // A tile is the scratch memory for that many words.
 type tile struct {
 	given, found ff.Matrix
-	received     [][]ff.Element
+	received     [][]uint64
 }
 
 func (c *Code) newTile() any {
-	return &tile{ff.NewMatrix(c.degree+1, tileCols), ff.NewMatrix(c.degree+1, tileCols), make([][]ff.Element, len(c.points))}
+	return &tile{ff.NewMatrix(c.degree+1, tileCols), ff.NewMatrix(c.degree+1, tileCols), make([][]uint64, len(c.points))}
 }
 
 var errStrayValue = errors.New("a wrong value escaped the fold")
@@ -70,10 +71,10 @@ func (c *Code) recoverWithout(ctx context.Context, wrong []int, words ff.Matrix,
 			copy(given.Row(i), words.Data[row*words.Cols+start:])
 		}
 		for i, row := range others {
-			received[i] = words.Data[row*words.Cols+start:][:cols]
+			received[i] = raw.Words(words.Data[row*words.Cols+start:][:cols])
 		}
 		defer clear(received) // or the pool would keep words alive
-		if !f.IsProduct(received, prediction, given) {
+		if !f.Kernels().IsProduct(received, raw.Words(prediction.Data), raw.Words(given.Data), size, cols) {
 			return errStrayValue
 		}
 		f.MatMul(found, recovery, given)

@@ -213,8 +213,12 @@ func (c *Client) await(ctx context.Context) (invitation Invitation, err error) {
 }
 
 func (c *Client) outcome(ctx context.Context, invitation Invitation, wantSum bool) (*Outcome, error) {
+	path := fmt.Sprint("/v1/rounds/", invitation.Round, "/result")
+	if wantSum {
+		path += "?sum"
+	}
 	reply, err := c.link.do(ctx, call{
-		what: "the round's result", path: fmt.Sprint("/v1/rounds/", invitation.Round, "/result", map[bool]string{true: "?sum"}[wantSum]),
+		what: "the round's result", path: path,
 		limit: 1<<16 + 8*int64(invitation.Dim), pending: func(http.Header) ([]any, error) { return nil, nil },
 	})
 	if err != nil {

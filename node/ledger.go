@@ -57,7 +57,10 @@ var (
 // take adds a post whose signature is good for the open stage.
 func (l *ledger) take(p *signed.Post) (err error) {
 	if earlier := l.posts[p.From]; earlier != nil {
-		return map[bool]error{true: errRepeated, false: errLate}[earlier.Hash() == p.Hash()]
+		if earlier.Hash() == p.Hash() {
+			return errRepeated
+		}
+		return errLate
 	}
 	switch stage := l.view.Stage; {
 	case stage == signed.Announce: // the engine gets these once the context is settled

@@ -77,7 +77,10 @@ func ParseRoster(data []byte) (*Roster, error) {
 	}
 	r := &Roster{seed: f.Seed, cohortSize: f.CohortSize}
 	for i, entry := range append([]partyEntry{f.Server}, f.Clients...) {
-		who := map[bool]string{true: "[server]", false: fmt.Sprintf("[[client]] number %d", i-1)}[i == 0]
+		who := "[server]"
+		if i > 0 {
+			who = fmt.Sprintf("[[client]] number %d", i-1)
+		}
 		if entry.Name == "" || entry.Key == "" {
 			return nil, fmt.Errorf("%s needs a name and a key", who)
 		}

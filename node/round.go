@@ -125,7 +125,11 @@ func (s *Server) Round(ctx context.Context, spec Round) (*Result, error) {
 	}
 	result, err := s.combine(ctx, r)
 	if result != nil {
-		s.metrics.rounds.WithLabelValues(map[bool]string{true: "summed", false: "failed"}[err == nil]).Inc()
+		outcome := "summed"
+		if err != nil {
+			outcome = "failed"
+		}
+		s.metrics.rounds.WithLabelValues(outcome).Inc()
 		s.log.Info("round ended", "round", r.Number, "accepted", len(result.Accepted), "rejected", len(result.Rejected), "took", time.Since(start).Round(time.Millisecond))
 	}
 	return result, err

@@ -277,7 +277,7 @@ func (l *lowering) limitWork() {
 		case summed, partialWires:
 			work += float64(n.x.length)
 		case sketched:
-			work += float64((n.length+3)/4) * float64(n.x.length+256)
+			work += n.sketchCost()
 		case inverseWires:
 			work += 64 * float64(n.length)
 		}

@@ -49,6 +49,9 @@ func (n *node) isWires() bool { return n.kind < constant }
 // signs returns the source of a sketch's matrix Z, which is never stored.
 func (n *node) signs(seed ff.Seed) func([]byte) { return seed.Derive("sketch", n.index).Stream().Fill }
 
+// sketchCost is the steps in a product with Z, which has four rows to a byte.
+func (n *node) sketchCost() float64 { return float64((n.length+3)/4) * float64(n.x.length+256) }
+
 // tile bounds the weights that pass through a node at a time.
 const tile = 2048
 
@@ -79,8 +82,7 @@ func (n *node) inherit() {
 	case recomposed:
 		n.each, n.once = n.each*float64(len(n.weights)), n.once*float64(len(n.weights))
 	case sketched:
-		bytes := float64((n.length + 3) / 4)
-		n.seeded, n.each, n.once = true, 0, n.x.wholeCost()+bytes*float64(n.x.length+256)
+		n.seeded, n.each, n.once = true, 0, n.x.wholeCost()+n.sketchCost()
 	}
 	n.each++
 	n.once += call

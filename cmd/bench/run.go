@@ -51,10 +51,19 @@ Turn one off with =false, as in --protocol paper --classic-checks=false.`,
 }
 
 func (s *suite) showRun(ctx context.Context, c bench.Case, r *bench.Result) {
-	title := slices.DeleteFunc([]string{
-		c.String(), c.Predicate, c.Options, map[bool]string{true: "attack " + c.Attack}[c.Attack != ""],
-		map[bool]string{true: fmt.Sprint(r.Cohorts, " cohorts")}[r.Cohorts > 1], map[bool]string{true: "over the network"}[c.Network],
-	}, func(part string) bool { return part == "" })
+	title := []string{c.String(), c.Predicate}
+	if c.Options != "" {
+		title = append(title, c.Options)
+	}
+	if c.Attack != "" {
+		title = append(title, "attack "+c.Attack)
+	}
+	if r.Cohorts > 1 {
+		title = append(title, fmt.Sprint(r.Cohorts, " cohorts"))
+	}
+	if c.Network {
+		title = append(title, "over the network")
+	}
 	table := &figure.Table{
 		Name: "run", Title: strings.Join(title, ", "),
 		Columns: []figure.Column{{Heading: "step", Width: 9, Left: true}, {Heading: "client ms"}, {Heading: "server ms"}, {Heading: "client kB"}},

@@ -104,13 +104,13 @@ func (a *aggregation) setUp(updates *tensorfile.Updates, source string) (configs
 		return nil, p, cli.Usagef("%w", err)
 	}
 	cli.NoteRisk(a.thresholds, configs)
-	for i := range configs {
-		if configs[i].Clip = a.clip; a.profile == "paper" {
-			configs[i].Profile = engine.Paper()
-		}
-	}
+	var profile engine.Profile
 	if a.profile == "paper" {
+		profile = engine.Paper()
 		cli.Note("the paper profile is for measurement only: it is not private, and its norm check can be fooled")
+	}
+	for i := range configs {
+		configs[i].Profile, configs[i].Clip = profile, a.clip
 	}
 	if err = a.output.check(updates.Layout, append(updates.Paths(), a.predicates.reference)...); err != nil {
 		return configs, p, err
@@ -134,11 +134,11 @@ func aggregate(ctx context.Context, configs []engine.Config, p predicate.Predica
 	if err != nil {
 		return nil, 0, err
 	}
-	start, members := time.Now(), cohort.SplitAtRandom(configs)
+	start := time.Now()
 	if rows.Float32 != nil {
-		result, err = cohort.Aggregate(ctx, configs, members, p, rows.Float32)
+		result, err = cohort.Aggregate(ctx, configs, p, rows.Float32)
 	} else {
-		result, err = cohort.Aggregate(ctx, configs, members, p, rows.Float64)
+		result, err = cohort.Aggregate(ctx, configs, p, rows.Float64)
 	}
 	return result, time.Since(start), err
 }

@@ -23,7 +23,11 @@ var resultCommand = cli.Command{
 		round := flags.Uint32("round", 0, "read round `N` (default the last)")
 		cluster, output := defineClusterFlags(flags), defineOutputFlags(flags)
 		return func(ctx context.Context, _ []string) error {
-			if err := require(flags, "roster", map[bool]string{true: "data", false: "nats"}[cluster() == nil]); err != nil {
+			board := "data"
+			if cluster() != nil {
+				board = "nats"
+			}
+			if err := require(flags, "roster", board); err != nil {
 				return err
 			}
 			roster, err := node.LoadRoster(*path)

@@ -158,15 +158,19 @@ func (s *serving) markUnreported(round uint32) error {
 
 func (s *serving) firstRound(ctx context.Context, server *node.Server) (uint32, error) {
 	next, err := server.NextRound(ctx)
+	if err != nil {
+		return 0, err
+	}
 	data, _ := os.ReadFile(s.marker()) // with none, all has been reported
 	var unreported uint32
-	if _, unread := fmt.Sscanf(string(data), markerFormat, &unreported); err != nil || unread == nil && unreported > 0 && unreported < next {
-		return unreported, err
+	if _, err := fmt.Sscanf(string(data), markerFormat, &unreported); err == nil && unreported > 0 && unreported < next {
+		return unreported, nil
 	}
-	if s.abandon {
-		if err := server.Abandon(ctx); err != nil {
-			return 0, err
-		}
+	if !s.abandon {
+		return next, nil
+	}
+	if err := server.Abandon(ctx); err != nil {
+		return 0, err
 	}
 	return server.NextRound(ctx)
 }

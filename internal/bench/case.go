@@ -70,6 +70,9 @@ func (c Case) Configs() ([]engine.Config, error) {
 	return configs, err
 }
 
+// attacked reports whether the M clients mount a named attack.
+func (c Case) attacked() bool { return c.Attack != "" && c.Attack != NoAttack }
+
 // config returns the first, of a valid case.
 func (c Case) config() engine.Config {
 	configs, _ := c.Configs()
@@ -101,7 +104,7 @@ func (c Case) Validate() error {
 		return fmt.Errorf("d is %d; it must be from 1 to %d", c.D, predicate.MaxDim)
 	case c.Project != 0 && (c.Project < minProjection || c.Project > c.D || c.Predicate == levels):
 		return fmt.Errorf("a projection here needs %d to d = %d dimensions, and a predicate other than %s", minProjection, c.D, levels)
-	case c.Protocol == BREA && (c.Attack != "" && c.Attack != NoAttack || c.Project != 0 || c.Ablate != nil):
+	case c.Protocol == BREA && (c.attacked() || c.Project != 0 || c.Ablate != nil):
 		return fmt.Errorf("attacks, projection and ablations belong to EIFFeL, not to %s", BREA)
 	case c.Cohorts.Size == 0 && (c.Cohorts.Share != nil || c.Cohorts.Risk != nil):
 		return errors.New("a malicious share and a risk are for cohorts")
@@ -109,10 +112,10 @@ func (c Case) Validate() error {
 		return fmt.Errorf("cohorts are for EIFFeL, with 0 to %d poisoning clients", c.N-1)
 	case c.Network && (c.Protocol != Secure || c.Ablate != nil):
 		return errors.New("only the secure profile runs between machines")
-	case (c.Network || c.Cohorts.Size != 0) && (c.Attack != "" && c.Attack != NoAttack || c.Project != 0):
+	case (c.Network || c.Cohorts.Size != 0) && (c.attacked() || c.Project != 0):
 		return errors.New("attacks and projection are timed in one process, without cohorts")
 	}
-	if c.Attack != "" && c.Attack != NoAttack {
+	if c.attacked() {
 		if _, err := attack.Named(c.Attack); err != nil {
 			return fmt.Errorf("%w, or %s", err, NoAttack)
 		}
@@ -151,7 +154,7 @@ func (c Case) play(ctx context.Context, in *inputs) (*engine.Result, error) {
 	}
 	if c.Cohorts.Size != 0 {
 		configs, _ := c.Configs() // the case is valid
-		return cohort.Aggregate(ctx, configs, cohort.SplitAtRandom(configs), in.predicate, in.updates)
+		return cohort.Aggregate(ctx, configs, in.predicate, in.updates)
 	}
 	plan := attack.Plan(c.config(), in.attackers)
 	if c.Project > 0 {

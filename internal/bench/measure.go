@@ -69,7 +69,6 @@ type sample struct {
 	wall, floor time.Duration
 	costs       []engine.Cost
 	honest      []int
-	steps       int // over a network, where the costs are one lump
 }
 
 // Measure runs a case's rounds, each in a new session, and checks every one. If ctx ends, it
@@ -175,8 +174,8 @@ func summarise(ctx context.Context, c Case, samples []sample) *Result {
 	r.ClientMS, r.ClientMean, r.ClientStddev = describe(over(everyStep, sample.clientMS))
 	r.ServerMS, r.ServerMean, r.ServerStddev = describe(over(everyStep, sample.serverMS))
 	r.WallMS, r.WallMean, r.WallStddev = describe(each(samples, func(s sample) float64 { return report.Milliseconds(s.wall) }))
-	if c.Network {
-		r.Steps = last.steps
+	if c.Network { // the costs are one lump
+		r.Steps = networkSteps
 		return r
 	}
 	for _, cost := range last.costs {

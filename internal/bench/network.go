@@ -125,7 +125,7 @@ func (d *deployment) runOnce(ctx context.Context, c Case, in *inputs) (s sample,
 	if all.Wait(); ctx.Err() != nil {
 		return s, context.Cause(ctx)
 	}
-	s = sample{wall: time.Since(start), honest: []int{0}, steps: networkSteps, costs: []engine.Cost{
+	s = sample{wall: time.Since(start), honest: []int{0}, costs: []engine.Cost{
 		{ClientTime: []time.Duration{client.CPU}, ClientBytes: []int64{client.Bytes}, ServerTime: server.CPU},
 	}}
 	if s.floor, err = floor(ctx, c.config(), client.Bytes); err != nil {

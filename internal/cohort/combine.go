@@ -89,8 +89,8 @@ func (t *Total) Result() (*engine.Result, error) {
 	return r, t.firstFailure
 }
 
-// SplitAtRandom divides clients that have no keys among the cohorts that configs describe.
-func SplitAtRandom(configs []engine.Config) [][]int {
+// splitAtRandom divides clients that have no keys among the cohorts that configs describe.
+func splitAtRandom(configs []engine.Config) [][]int {
 	var sizes []int
 	var keys [][]byte
 	for _, c := range configs {
@@ -102,9 +102,11 @@ func SplitAtRandom(configs []engine.Config) [][]int {
 	return Split(keys, rand.Text(), sizes)
 }
 
-// Aggregate runs each cohort's round in this process, one after another, under one projection.
-func Aggregate[F float32 | float64](ctx context.Context, configs []engine.Config, members [][]int, p predicate.Predicate, updates [][]F) (*engine.Result, error) {
+// Aggregate splits the clients at random, and runs each cohort's round in this process, one after
+// another, under one projection.
+func Aggregate[F float32 | float64](ctx context.Context, configs []engine.Config, p predicate.Predicate, updates [][]F) (*engine.Result, error) {
 	ctx = draw.Pin(ctx, draw.Projection, ff.RandomSeed())
+	members := splitAtRandom(configs)
 	var total Total
 	for c, config := range configs {
 		own := make([][]F, len(members[c]))

@@ -12,14 +12,6 @@ func Words[E any](elements []E) []uint64 {
 	return unsafe.Slice((*uint64)(unsafe.Pointer(unsafe.SliceData(elements))), len(elements))
 }
 
-// Rows is Words for each of several rows.
-func Rows[E any](rows [][]E) [][]uint64 {
-	if unsafe.Sizeof(*new(E)) != 8 {
-		panic("raw: not a field element")
-	}
-	return unsafe.Slice((*[]uint64)(unsafe.Pointer(unsafe.SliceData(rows))), len(rows))
-}
-
 // Bytes views the memory of words.
 func Bytes(words []uint64) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(words))), 8*len(words))

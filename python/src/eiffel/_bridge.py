@@ -14,7 +14,7 @@ import weakref
 from collections.abc import Sequence
 from pathlib import Path
 from types import TracebackType
-from typing import IO, Any, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,17 +46,26 @@ def _end(process: subprocess.Popen[bytes], errors: IO[bytes] | None, owner: int)
                 pipe.close()
 
 
+class Request(NamedTuple):
+    call: str
+    options: dict[str, Any]
+    dim: int = 0
+    references: Sequence[Parts] = ()
+    updates: Sequence[Parts | None] = ()
+    wide: bool = True
+
+
 class Party:
     """One session, server or client. After an interrupt its process is gone, and the next call starts another."""
 
     def __init__(self, kind: str, options: dict[str, Any]) -> None:
-        self._opening = kind, options
+        self._opening = Request(kind, options)
         self._lock = threading.Lock()
         self._closed = False
         self._start()
 
     def _start(self) -> None:
-        self._errors = None if self._opening[1].get("Log") else tempfile.TemporaryFile()
+        self._errors = None if self._opening.options.get("Log") else tempfile.TemporaryFile()
         self._process = subprocess.Popen(
             [binary(), "python-bridge"],
             stdin=subprocess.PIPE,
@@ -66,36 +75,21 @@ class Party:
         )
         self._stop = weakref.finalize(self, _end, self._process, self._errors, os.getpid())
         try:
-            self._opened, _ = self._exchange(*self._opening)
+            self._opened, _ = self._exchange(self._opening)
         except BaseException:
             self._stop()
             raise
 
-    def _call(
-        self,
-        call: str,
-        options: dict[str, Any],
-        dim: int = 0,
-        references: Sequence[Parts] = (),
-        updates: Sequence[Parts | None] = (),
-        wide: bool = True,
-    ) -> tuple[Any, Vector | None]:
+    def _call(self, request: Request) -> tuple[Any, Vector | None]:
         with self._lock:
             if self._closed:
-                raise ValueError(f"the {self._opening[0]} is closed")
+                raise ValueError(f"the {self._opening.call} is closed")
             if not self._stop.alive:
                 self._start()
-            return self._exchange(call, options, dim, references, updates, wide)
+            return self._exchange(request)
 
-    def _exchange(
-        self,
-        call: str,
-        options: dict[str, Any],
-        dim: int = 0,
-        references: Sequence[Parts] = (),
-        updates: Sequence[Parts | None] = (),
-        wide: bool = True,
-    ) -> tuple[Any, Vector | None]:
+    def _exchange(self, request: Request) -> tuple[Any, Vector | None]:
+        call, options, dim, references, updates, wide = request
         present = [u is not None for u in updates]
         header = {
             "Call": call,
@@ -147,7 +141,7 @@ class Party:
         try:
             if idle and self._stop.alive:
                 with contextlib.suppress(EiffelError):
-                    self._exchange("close", {})
+                    self._exchange(Request("close", {}))
         finally:
             if idle:
                 self._stop()

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ._bridge import Party
+from ._bridge import Party, Request
 from ._predicates import Predicate, encode
 from ._results import Outcome, Result, make_result
 from ._structure import Structure
@@ -62,7 +62,7 @@ class Server(Party):
             "Cluster": cluster and {name.replace("_", ""): value for name, value in asdict(cluster).items()},
         }
         super().__init__("server", {**_identity(roster, key, data, log), **options})
-        self._opening[1]["Listen"] = self.address  # a restart keeps a port that was chosen
+        self._opening.options["Listen"] = self.address  # a restart keeps a port that was chosen
 
     @property
     def address(self) -> str:
@@ -79,11 +79,11 @@ class Server(Party):
         structure = Structure(like, "`like`")
         conditions, references = encode(predicate, structure, project)
         options = {**conditions, "Number": number, "Context": context, "Layout": structure.layout()}
-        return make_result(*self._call("round", options, structure.dim, references), structure)
+        return make_result(*self._call(Request("round", options, structure.dim, references)), structure)
 
     def abandon(self) -> None:
         """Ends a round that was cut off, so that the next can have another predicate."""
-        self._call("abandon", {})
+        self._call(Request("abandon", {}))
 
 
 class Client(Party):
@@ -122,7 +122,7 @@ class Client(Party):
             "Resend": bool(unsafe_resend),
         }
         parts = structure.parts(update, "the update") if structure else None
-        told, flat = self._call("round", options, structure.dim if structure else 0, updates=[parts])
+        told, flat = self._call(Request("round", options, structure.dim if structure else 0, updates=[parts]))
         reason = told.get("reason")
         return Outcome(
             flat,

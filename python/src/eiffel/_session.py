@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._bridge import Party
+from ._bridge import Party, Request
 from ._predicates import Predicate, encode
 from ._results import Result, make_result
 from ._structure import Structure
@@ -50,7 +50,7 @@ class Session(Party):
         parts = [None if u is None else structure.parts(u, f"client {i}'s update") for i, u in enumerate(updates)]
         wide = not all(np.can_cast(part.dtype, np.float32) for update in parts for part in update or ())
         conditions, references = encode(predicate, structure, project)
-        return make_result(*self._call("round", conditions, structure.dim, references, parts, wide), structure)
+        return make_result(*self._call(Request("round", conditions, structure.dim, references, parts, wide)), structure)
 
 
 def aggregate(
