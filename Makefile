@@ -5,7 +5,7 @@ PIP := $(VENV)/bin/pip install --quiet --disable-pip-version-check
 LINTER := $(TOOLS)/golangci-lint
 
 # The packages whose work runs on the kernels. The tests of ff/asm itself cover every tier at once.
-ON_KERNELS := ./ff ./ntt ./gao ./feldman ./snip ./predicate ./engine ./internal/keystream ./internal/brea
+ON_KERNELS := ./ff ./ntt ./gao ./feldman ./snip ./predicate ./engine ./ff/internal/keystream ./internal/bench/brea
 
 .PHONY: test torch lint types tiers race arm64 cross fuzz peers
 
@@ -29,7 +29,7 @@ $(LINTER):
 
 lint: $(LINTER) $(VENV)/installed
 	$(LINTER) run ./...
-	GOARCH=arm64 $(LINTER) run ./ff/... ./internal/keystream
+	GOARCH=arm64 $(LINTER) run ./ff/...
 	cd peers && $(LINTER) run ./...
 	go mod tidy -diff
 	$(VENV)/bin/ruff check .

@@ -2,9 +2,11 @@ package engine_test
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"runtime/pprof"
 	"slices"
 	"strings"
@@ -12,17 +14,23 @@ import (
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
-	"github.com/eiffel/eiffel/internal/attack"
+	"github.com/eiffel/eiffel/internal/bench/attack"
 	"github.com/eiffel/eiffel/internal/tamper"
-	"github.com/eiffel/eiffel/internal/tensorfile"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/predicate"
 )
 
+// exampleData reads the float32s that follow a file's header of 128 bytes.
+func exampleData(name string) (numbers []float64) {
+	for word := range slices.Chunk(must(os.ReadFile("../testdata/" + name))[128:], 4) {
+		numbers = append(numbers, float64(math.Float32frombits(binary.LittleEndian.Uint32(word))))
+	}
+	return numbers
+}
+
 // The verdicts are NumPy's, in floating point.
 func TestRealUpdatesAtThreeScales(t *testing.T) {
-	rows := must(must(tensorfile.OpenUpdates([]string{"../testdata/updates.npy"})).Load())
-	reference := must(must(tensorfile.Open("../testdata/reference.npy")).Load())
+	byCoordinate, reference := exampleData("updates.npy"), exampleData("reference.npy")
 	for _, s := range []float64{1, 1e-6, 1e6} {
 		scale := func(v []float64, s float64) (scaled []float64) {
 			for _, x := range v {
@@ -32,8 +40,8 @@ func TestRealUpdatesAtThreeScales(t *testing.T) {
 		}
 		v, updates := scale(reference, s), make([][]float64, 100)
 		for i := range updates {
-			for _, x := range rows.Float32[i] {
-				updates[i] = append(updates[i], float64(x)*s)
+			for j := range v {
+				updates[i] = append(updates[i], byCoordinate[100*j+i]*s)
 			}
 		}
 		session := must(engine.NewSession(engine.DefaultConfig(100)))

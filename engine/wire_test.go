@@ -18,7 +18,7 @@ import (
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/ff/asm"
-	"github.com/eiffel/eiffel/internal/attack"
+	"github.com/eiffel/eiffel/internal/bench/attack"
 	"github.com/eiffel/eiffel/internal/draw"
 	"github.com/eiffel/eiffel/internal/tamper"
 	"github.com/eiffel/eiffel/internal/wire"

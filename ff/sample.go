@@ -5,7 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 
-	"github.com/eiffel/eiffel/internal/keystream"
+	"github.com/eiffel/eiffel/ff/internal/keystream"
 	"github.com/eiffel/eiffel/internal/raw"
 )
 

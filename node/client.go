@@ -13,10 +13,10 @@ import (
 	"time"
 
 	"github.com/eiffel/eiffel/engine"
-	"github.com/eiffel/eiffel/internal/history"
-	"github.com/eiffel/eiffel/internal/pinned"
+	"github.com/eiffel/eiffel/internal/board/history"
 	"github.com/eiffel/eiffel/internal/text"
 	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/node/internal/pinned"
 	"github.com/eiffel/eiffel/predicate"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/eiffel/eiffel/internal/pinned"
-	"github.com/eiffel/eiffel/internal/store"
+	"github.com/eiffel/eiffel/node/internal/pinned"
+	"github.com/eiffel/eiffel/node/internal/store"
 )
 
 // A Cluster is an external NATS JetStream. Servers that share one, and a roster and its key,

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/eiffel/eiffel/ff"
-	"github.com/eiffel/eiffel/internal/signed"
-	"github.com/eiffel/eiffel/internal/store"
+	"github.com/eiffel/eiffel/internal/board/signed"
 	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/node/internal/store"
 )
 
 // A cohort's journal has two kinds of entry. Every append is a compare-and-set, so a step closes

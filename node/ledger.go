@@ -8,9 +8,9 @@ import (
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/board/signed"
 	"github.com/eiffel/eiffel/internal/draw"
 	"github.com/eiffel/eiffel/internal/merkle"
-	"github.com/eiffel/eiffel/internal/signed"
 	"github.com/eiffel/eiffel/internal/wire"
 )
 

@@ -17,9 +17,9 @@ import (
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/machine"
-	"github.com/eiffel/eiffel/internal/pinned"
 	"github.com/eiffel/eiffel/internal/text"
 	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/node/internal/pinned"
 )
 
 // traffic counts the bytes on the wire, in both directions.

@@ -13,9 +13,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/eiffel/eiffel/internal/pinned"
-	"github.com/eiffel/eiffel/internal/signed"
+	"github.com/eiffel/eiffel/internal/board/signed"
 	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/node/internal/pinned"
 )
 
 const (

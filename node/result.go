@@ -10,8 +10,8 @@ import (
 	"slices"
 
 	"github.com/eiffel/eiffel/engine"
-	"github.com/eiffel/eiffel/internal/store"
 	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/node/internal/store"
 )
 
 // A Result is a round's, over all cohorts. Only a round in one process has Clipped and Costs.

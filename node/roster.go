@@ -12,9 +12,9 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/eiffel/eiffel/engine"
-	"github.com/eiffel/eiffel/internal/cohort"
+	"github.com/eiffel/eiffel/internal/board/cohort"
+	"github.com/eiffel/eiffel/internal/board/signed"
 	"github.com/eiffel/eiffel/internal/keyfile"
-	"github.com/eiffel/eiffel/internal/signed"
 	"github.com/eiffel/eiffel/internal/text"
 	"github.com/eiffel/eiffel/internal/wire"
 )

@@ -9,7 +9,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/eiffel/eiffel/engine"
-	"github.com/eiffel/eiffel/internal/cohort"
+	"github.com/eiffel/eiffel/internal/board/cohort"
 	"github.com/eiffel/eiffel/internal/keyfile"
 	"github.com/eiffel/eiffel/internal/text"
 )

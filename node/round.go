@@ -14,10 +14,10 @@ import (
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
-	"github.com/eiffel/eiffel/internal/cohort"
+	"github.com/eiffel/eiffel/internal/board/cohort"
 	"github.com/eiffel/eiffel/internal/machine"
-	"github.com/eiffel/eiffel/internal/store"
 	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/node/internal/store"
 	"github.com/eiffel/eiffel/predicate"
 )
 

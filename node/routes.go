@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/board/signed"
 	"github.com/eiffel/eiffel/internal/machine"
-	"github.com/eiffel/eiffel/internal/signed"
 	"github.com/eiffel/eiffel/internal/wire"
 )
 

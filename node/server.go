@@ -14,8 +14,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/eiffel/eiffel/internal/pinned"
-	"github.com/eiffel/eiffel/internal/store"
+	"github.com/eiffel/eiffel/node/internal/pinned"
+	"github.com/eiffel/eiffel/node/internal/store"
 )
 
 // ServerConfig describes a server. It needs Roster, Key, and either Dir or Cluster.

@@ -10,7 +10,7 @@ import (
 	"github.com/montanaflynn/stats"
 
 	"github.com/eiffel/eiffel/internal/bench"
-	"github.com/eiffel/eiffel/internal/figure"
+	"github.com/eiffel/eiffel/internal/bench/figure"
 	"github.com/eiffel/eiffel/internal/pool"
 )
 

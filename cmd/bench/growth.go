@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/eiffel/eiffel/internal/bench"
-	"github.com/eiffel/eiffel/internal/figure"
+	"github.com/eiffel/eiffel/internal/bench/figure"
 )
 
 func megabytes(bytes int64) float64 { return float64(bytes) / 1e6 }

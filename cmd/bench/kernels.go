@@ -11,11 +11,11 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/eiffel/eiffel/cmd/internal/cli"
 	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/ff/asm"
 	"github.com/eiffel/eiffel/internal/bench"
-	"github.com/eiffel/eiffel/internal/cli"
-	"github.com/eiffel/eiffel/internal/figure"
+	"github.com/eiffel/eiffel/internal/bench/figure"
 )
 
 var kernelsCommand = cli.Command{

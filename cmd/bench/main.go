@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/eiffel/eiffel/cmd/internal/cli"
 	"github.com/eiffel/eiffel/internal/bench"
-	"github.com/eiffel/eiffel/internal/cli"
 )
 
 var program = cli.Program{

@@ -9,9 +9,9 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/eiffel/eiffel/cmd/internal/cli"
 	"github.com/eiffel/eiffel/internal/atomicfile"
-	"github.com/eiffel/eiffel/internal/cli"
-	"github.com/eiffel/eiffel/internal/figure"
+	"github.com/eiffel/eiffel/internal/bench/figure"
 )
 
 // resultsVersion numbers the layout of the JSON file.

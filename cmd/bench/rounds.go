@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/eiffel/eiffel/cmd/internal/cli"
 	"github.com/eiffel/eiffel/internal/bench"
-	"github.com/eiffel/eiffel/internal/cli"
-	"github.com/eiffel/eiffel/internal/figure"
+	"github.com/eiffel/eiffel/internal/bench/figure"
 )
 
 // paperRounds names the paper's four rounds, and roundOf finds a step among them.

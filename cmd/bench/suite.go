@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/eiffel/eiffel/cmd/internal/cli"
 	"github.com/eiffel/eiffel/internal/bench"
-	"github.com/eiffel/eiffel/internal/cli"
-	"github.com/eiffel/eiffel/internal/cohort"
-	"github.com/eiffel/eiffel/internal/figure"
+	"github.com/eiffel/eiffel/internal/bench/figure"
+	"github.com/eiffel/eiffel/internal/board/cohort"
 	"github.com/eiffel/eiffel/internal/pool"
 	"github.com/eiffel/eiffel/internal/text"
 )

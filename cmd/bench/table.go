@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/eiffel/eiffel/cmd/internal/cli"
+	"github.com/eiffel/eiffel/cmd/internal/report"
 	"github.com/eiffel/eiffel/internal/bench"
-	"github.com/eiffel/eiffel/internal/cli"
-	"github.com/eiffel/eiffel/internal/figure"
-	"github.com/eiffel/eiffel/internal/report"
+	"github.com/eiffel/eiffel/internal/bench/figure"
 )
 
 // published is the paper's end-to-end table, for d = 1,000 and m = 10%: EIFFeL's milliseconds,

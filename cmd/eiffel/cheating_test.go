@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/eiffel/eiffel/engine"
-	"github.com/eiffel/eiffel/internal/signed"
+	"github.com/eiffel/eiffel/internal/board/signed"
 	"github.com/eiffel/eiffel/internal/wire"
 )
 

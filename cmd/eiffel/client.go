@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/eiffel/eiffel/internal/cli"
+	"github.com/eiffel/eiffel/cmd/internal/cli"
+	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
 	"github.com/eiffel/eiffel/internal/machine"
-	"github.com/eiffel/eiffel/internal/tensorfile"
 	"github.com/eiffel/eiffel/internal/text"
 	"github.com/eiffel/eiffel/node"
 )

@@ -19,10 +19,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/eiffel/eiffel/cmd/internal/report"
+	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
 	"github.com/eiffel/eiffel/internal/keyfile"
-	"github.com/eiffel/eiffel/internal/report"
 	"github.com/eiffel/eiffel/internal/tamper"
-	"github.com/eiffel/eiffel/internal/tensorfile"
 	"github.com/eiffel/eiffel/node"
 )
 

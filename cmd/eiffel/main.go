@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/eiffel/eiffel/internal/bridge"
-	"github.com/eiffel/eiffel/internal/cli"
+	"github.com/eiffel/eiffel/cmd/internal/bridge"
+	"github.com/eiffel/eiffel/cmd/internal/cli"
 )
 
 var program = cli.Program{

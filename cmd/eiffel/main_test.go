@@ -10,7 +10,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/eiffel/eiffel/internal/tensorfile"
+	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
 )
 
 func TestMain(m *testing.M) {

@@ -16,9 +16,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/eiffel/eiffel/internal/pinned"
-	"github.com/eiffel/eiffel/internal/signed"
-	"github.com/eiffel/eiffel/internal/tensorfile"
+	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
+	"github.com/eiffel/eiffel/internal/board/signed"
 	"github.com/eiffel/eiffel/node"
 )
 
@@ -105,7 +104,7 @@ func TestRefusalsDoNotHoldUpTheRound(t *testing.T) {
 
 	// These two stay open, and silent, to the end.
 	defer must(net.Dial("tcp", d.address)).Close() //nolint:errcheck // the server may have closed it
-	config := must(pinned.To(d.key("site-0"), d.roster.Server().Key))
+	config := tlsAs(d.key("site-0"))
 	stalled := must(tls.Dial("tcp", d.address, config))
 	defer stalled.Close() //nolint:errcheck // likewise
 	must(fmt.Fprintf(stalled, "PUT /v1/rounds/1/steps/announce HTTP/1.1\r\nHost: x\r\nEiffel-Roster: %s\r\nContent-Length: 200\r\n\r\nx", d.roster.Fingerprint()))
@@ -120,7 +119,7 @@ func TestRefusalsDoNotHoldUpTheRound(t *testing.T) {
 	} {
 		request := must(http.NewRequest(http.MethodPut, "https://"+d.address+"/v1/rounds/1/steps/announce", strings.NewReader(body)))
 		request.Header.Set("Eiffel-Roster", d.roster.Fingerprint())
-		response := must((&http.Transport{TLSClientConfig: must(pinned.To(d.key("site-1"), d.roster.Server().Key))}).RoundTrip(request))
+		response := must((&http.Transport{TLSClientConfig: tlsAs(d.key("site-1"))}).RoundTrip(request))
 		if got := fmt.Sprintf("%d %s", response.StatusCode, must(io.ReadAll(response.Body))); !strings.HasPrefix(got, want) {
 			t.Errorf("want %q, got %q", want, got)
 		}
@@ -128,7 +127,7 @@ func TestRefusalsDoNotHoldUpTheRound(t *testing.T) {
 
 	var held []*tls.Conn
 	for range 9 {
-		conn := must(tls.Dial("tcp", d.address, must(pinned.To(d.key("site-2"), d.roster.Server().Key))))
+		conn := must(tls.Dial("tcp", d.address, tlsAs(d.key("site-2"))))
 		must(fmt.Fprintf(conn, "GET /v1/rounds/next HTTP/1.1\r\nHost: x\r\nEiffel-Roster: %s\r\n\r\n", d.roster.Fingerprint()))
 		must(conn.Read(make([]byte, 1)))
 		held = append(held, conn)

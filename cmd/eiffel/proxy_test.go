@@ -3,7 +3,10 @@ package main
 import (
 	"bytes"
 	"crypto/ed25519"
+	"crypto/rand"
 	"crypto/sha256"
+	"crypto/tls"
+	"crypto/x509"
 	"fmt"
 	"io"
 	"log"
@@ -15,9 +18,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/eiffel/eiffel/internal/pinned"
-	"github.com/eiffel/eiffel/internal/signed"
-	"github.com/eiffel/eiffel/internal/tensorfile"
+	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
+	"github.com/eiffel/eiffel/internal/board/signed"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/node"
 )
@@ -48,11 +50,11 @@ type exchange struct {
 func (d *deployment) proxy(handle func(x *exchange)) *proxy {
 	p := &proxy{deployment: d, posts: map[string][]int{}}
 	for i := range d.n {
-		p.transports = append(p.transports, &http.Transport{TLSClientConfig: must(pinned.To(d.key(fmt.Sprint("site-", i)), d.roster.Server().Key))})
+		p.transports = append(p.transports, &http.Transport{TLSClientConfig: tlsAs(d.key(fmt.Sprint("site-", i)))})
 	}
 	front := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		x := &exchange{proxy: p, request: r, step: path.Base(r.URL.Path), isPost: r.Method == http.MethodPut}
-		x.client = slices.IndexFunc(d.roster.Clients(), func(c node.Party) bool { return c.Key.Equal(pinned.Peer(r.TLS)) })
+		x.client = slices.IndexFunc(d.roster.Clients(), func(c node.Party) bool { return c.Key.Equal(r.TLS.PeerCertificates[0].PublicKey) })
 		if x.body, _ = io.ReadAll(r.Body); x.isPost {
 			p.mu.Lock()
 			p.posts[x.step] = append(p.posts[x.step], x.client)
@@ -65,7 +67,7 @@ func (d *deployment) proxy(handle func(x *exchange)) *proxy {
 		w.WriteHeader(x.status)
 		_, _ = w.Write(x.reply)
 	}))
-	front.TLS, front.Config.ErrorLog = must(pinned.Config(d.key("hub"), func(ed25519.PublicKey) bool { return true })), log.New(io.Discard, "", 0)
+	front.TLS, front.Config.ErrorLog = tlsAs(d.key("hub")), log.New(io.Discard, "", 0)
 	front.StartTLS()
 	d.Cleanup(func() { front.CloseClientConnections(); front.Close() })
 	p.address = strings.TrimPrefix(front.URL, "https://")
@@ -129,5 +131,16 @@ func (x *exchange) rewrite(step signed.Stage, change func(*signed.Delivery)) {
 		d := x.delivery()
 		change(&d)
 		x.reply = slices.Concat(d.Encode()...)
+	}
+}
+
+// tlsAs lets a test be either end of a connection, under a party's key. It trusts any peer.
+func tlsAs(key ed25519.PrivateKey) *tls.Config {
+	blank := new(x509.Certificate)
+	der := must(x509.CreateCertificate(rand.Reader, blank, blank, key.Public(), key))
+	return &tls.Config{
+		Certificates:       []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: key}},
+		ClientAuth:         tls.RequireAnyClientCert,
+		InsecureSkipVerify: true,
 	}
 }

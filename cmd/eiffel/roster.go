@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/eiffel/eiffel/internal/cli"
+	"github.com/eiffel/eiffel/cmd/internal/cli"
+	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
 	"github.com/eiffel/eiffel/internal/keyfile"
-	"github.com/eiffel/eiffel/internal/tensorfile"
 	"github.com/eiffel/eiffel/node"
 )
 

@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/eiffel/eiffel/engine"
-	"github.com/eiffel/eiffel/internal/attack"
-	"github.com/eiffel/eiffel/internal/brea"
-	"github.com/eiffel/eiffel/internal/cohort"
+	"github.com/eiffel/eiffel/internal/bench/attack"
+	"github.com/eiffel/eiffel/internal/bench/brea"
+	"github.com/eiffel/eiffel/internal/board/cohort"
 	"github.com/eiffel/eiffel/internal/machine"
 	"github.com/eiffel/eiffel/internal/tamper"
 	"github.com/eiffel/eiffel/predicate"

@@ -12,7 +12,6 @@ import (
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/machine"
-	"github.com/eiffel/eiffel/internal/report"
 )
 
 // A Result has a case's medians over its runs. Its JSON keys are fixed: scripts rely on them.
@@ -144,7 +143,7 @@ func (s sample) typical(steps selection, part func(cost engine.Cost, client int)
 }
 
 func (s sample) clientMS(steps selection) float64 {
-	return s.typical(steps, func(cost engine.Cost, i int) float64 { return report.Milliseconds(cost.ClientTime[i]) })
+	return s.typical(steps, func(cost engine.Cost, i int) float64 { return milliseconds(cost.ClientTime[i]) })
 }
 
 func (s sample) clientBytes(steps selection) float64 {
@@ -152,7 +151,7 @@ func (s sample) clientBytes(steps selection) float64 {
 }
 
 func (s sample) serverMS(steps selection) float64 {
-	return s.total(steps, func(cost engine.Cost) float64 { return report.Milliseconds(cost.ServerTime) })
+	return s.total(steps, func(cost engine.Cost) float64 { return milliseconds(cost.ServerTime) })
 }
 
 func summarise(ctx context.Context, c Case, samples []sample) *Result {
@@ -162,7 +161,7 @@ func summarise(ctx context.Context, c Case, samples []sample) *Result {
 	last := samples[len(samples)-1]
 	r := &Result{
 		Protocol: c.Protocol, N: c.N, M: c.M, D: c.D, Runs: len(samples), Steps: len(last.costs),
-		FloorMS:      median(each(samples, func(s sample) float64 { return report.Milliseconds(s.floor) })),
+		FloorMS:      median(each(samples, func(s sample) float64 { return milliseconds(s.floor) })),
 		ClientBytes:  int64(median(over(everyStep, sample.clientBytes))),
 		ServerBytes:  int64(last.total(everyStep, func(cost engine.Cost) float64 { return float64(cost.ServerBytes) })),
 		RelayBytes:   int64(last.total(everyStep, func(cost engine.Cost) float64 { return float64(cost.RelayBytes) })),
@@ -173,7 +172,7 @@ func summarise(ctx context.Context, c Case, samples []sample) *Result {
 	r.Cohorts, r.Network = len(configs), c.Network
 	r.ClientMS, r.ClientMean, r.ClientStddev = describe(over(everyStep, sample.clientMS))
 	r.ServerMS, r.ServerMean, r.ServerStddev = describe(over(everyStep, sample.serverMS))
-	r.WallMS, r.WallMean, r.WallStddev = describe(each(samples, func(s sample) float64 { return report.Milliseconds(s.wall) }))
+	r.WallMS, r.WallMean, r.WallStddev = describe(each(samples, func(s sample) float64 { return milliseconds(s.wall) }))
 	if c.Network { // the costs are one lump
 		r.Steps = networkSteps
 		return r
@@ -211,3 +210,5 @@ func describe(figures []float64) (median, mean, stddev float64) {
 	}
 	return round(stats.Median(figures)), round(stats.Mean(figures)), stddev
 }
+
+func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/eiffel/eiffel/engine"
-	"github.com/eiffel/eiffel/internal/cohort"
+	"github.com/eiffel/eiffel/internal/board/cohort"
 	"github.com/eiffel/eiffel/internal/text"
 )
 

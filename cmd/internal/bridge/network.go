@@ -10,8 +10,8 @@ import (
 	"os"
 	"time"
 
-	"github.com/eiffel/eiffel/internal/report"
-	"github.com/eiffel/eiffel/internal/tensorfile"
+	"github.com/eiffel/eiffel/cmd/internal/report"
+	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
 	"github.com/eiffel/eiffel/node"
 )
 

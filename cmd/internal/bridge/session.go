@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/eiffel/eiffel/cmd/internal/report"
 	"github.com/eiffel/eiffel/engine"
-	"github.com/eiffel/eiffel/internal/cohort"
-	"github.com/eiffel/eiffel/internal/report"
+	"github.com/eiffel/eiffel/internal/board/cohort"
 	"github.com/eiffel/eiffel/predicate"
 )
 
