@@ -49,7 +49,8 @@ func (c *clientRound) readAnnounce(ctx context.Context, record *wire.Reader, in 
 	c.members = record.Set(c.Clients)
 	encodedRule, keys := record.Bytes(), make([][]byte, c.Clients)
 	for _, i := range c.members.List() {
-		if keys[i] = in.body(i, wire.All, anySize); in.err == nil && !c.Profile.curve().Valid(keys[i]) {
+		keys[i] = in.body(i, wire.All, anySize)
+		if in.err == nil && !c.Profile.curve().Valid(keys[i]) {
 			return cheated("it passed on an invalid key from client %d", i)
 		}
 	}
@@ -73,7 +74,8 @@ func (c *clientRound) readAnnounce(ctx context.Context, record *wire.Reader, in 
 	if !c.guarded && !c.Profile.Unguarded { // a client would otherwise deal or abstain before any peer had seen this rule
 		return cheated("its circuit has no wraparound guard")
 	}
-	if c.dealers = slices.Clone(c.members); c.members.Len() < c.MinAccepted {
+	c.dealers = slices.Clone(c.members)
+	if c.members.Len() < c.MinAccepted {
 		return cheated("it goes on with %d clients, and the minimum is %d", c.members.Len(), c.MinAccepted)
 	}
 	c.startDealing(encodedRule, keys)
@@ -95,7 +97,8 @@ func (b *board) startDealing(rule []byte, keys [][]byte) {
 	}
 	b.context = sha256.Sum256(w)
 
-	if b.step = StepDeal; b.guarded {
+	b.step = StepDeal
+	if b.guarded {
 		b.step = StepCommit
 	}
 }

@@ -23,7 +23,9 @@ func (c *clientRound) deal(ctx context.Context) ([]Message, error) {
 	if err != nil {
 		return nil, err
 	}
-	if c.proved = satisfied; c.abstains || !satisfied && !c.client.dealInvalid {
+	c.proved = satisfied
+	withholds := c.abstains || !satisfied && !c.client.dealInvalid
+	if withholds {
 		c.client.offered.Problem = cmp.Or(c.client.offered.Problem, errors.New("it does not satisfy the predicate's circuit"))
 		return c.toAll(nil), nil
 	}

@@ -94,7 +94,8 @@ func (s *serverRound) closeFlag(ctx context.Context, record *wire.Writer) error 
 		return err
 	}
 	s.relayToAll(raisers)
-	if s.step = StepReveal; s.revealers().Len() == 0 {
+	s.step = StepReveal
+	if s.revealers().Len() == 0 {
 		s.drawChallenge(ctx, record)
 	}
 	return nil
@@ -109,7 +110,8 @@ func (c *clientRound) readFlag(_ context.Context, record *wire.Reader, in *inbox
 	flags := make([]wire.Set, c.Clients)
 	for _, j := range raisers.List() {
 		var err error
-		if flags[j], err = c.parseFlags(j, in.body(j, wire.All, anySize)); err != nil && in.err == nil {
+		flags[j], err = c.parseFlags(j, in.body(j, wire.All, anySize))
+		if err != nil && in.err == nil {
 			return cheated("it passed on client %d's post, though %w", j, err)
 		}
 	}
@@ -120,7 +122,8 @@ func (c *clientRound) readFlag(_ context.Context, record *wire.Reader, in *inbox
 	if !posted.Within(c.members) || !raisers.Within(posted) || !slices.Equal(revealers, c.revealers()) || !slices.Equal(dealers, c.dealers) {
 		return cheated("its lists do not follow from the flags")
 	}
-	if c.step = StepReveal; revealers.Len() == 0 {
+	c.step = StepReveal
+	if revealers.Len() == 0 {
 		c.acceptChallenge()
 	}
 	return c.narrowDealers(dealers)

@@ -37,7 +37,8 @@ func newPlan(config Config, circuit *snip.Circuit) (*plan, error) {
 		}); err != nil {
 			return nil, err
 		}
-		if p.digest = newDigest(p); best != nil && p.traffic() > best.traffic() {
+		p.digest = newDigest(p)
+		if best != nil && p.traffic() > best.traffic() {
 			break
 		}
 		best = p

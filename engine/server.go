@@ -103,7 +103,8 @@ func (s *Server) Receive(from int, post []Message) error {
 	if in.err != nil || err == nil { // a missing message explains whatever followed from it
 		err = in.close()
 	}
-	if r.refusals[from] = err; err != nil {
+	r.refusals[from] = err
+	if err != nil {
 		return fmt.Errorf("client %d's %v post is refused: %w", from, r.step, err)
 	}
 	r.posts[from] = post

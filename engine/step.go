@@ -50,13 +50,57 @@ type rules struct {
 }
 
 var steps = [...]rules{
-	StepAnnounce:  {(*clientRound).announce, (*serverRound).checkAnnounce, (*serverRound).closeAnnounce, (*clientRound).readAnnounce},
-	StepCommit:    {(*clientRound).commit, (*serverRound).checkCommit, (*serverRound).closeCommit, (*clientRound).readCommit},
-	StepDeal:      {(*clientRound).deal, (*serverRound).checkDeal, (*serverRound).closeDeal, (*clientRound).readDeal},
-	StepFlag:      {(*clientRound).flag, (*serverRound).checkFlag, (*serverRound).closeFlag, (*clientRound).readFlag},
-	StepReveal:    {(*clientRound).reveal, (*serverRound).checkReveal, (*serverRound).closeReveal, (*clientRound).readReveal},
-	StepBeaver:    {(*clientRound).summarise, (*serverRound).checkSummary, (*serverRound).closeBeaver, (*clientRound).readBeaver},
-	StepSummarise: {(*clientRound).summarise, (*serverRound).checkSummary, (*serverRound).closeSummarise, (*clientRound).readSummarise},
-	StepDispute:   {(*clientRound).dispute, (*serverRound).checkDispute, (*serverRound).closeDispute, (*clientRound).readDispute},
-	StepAggregate: {(*clientRound).aggregate, (*serverRound).checkAggregate, (*serverRound).closeAggregate, nil},
+	StepAnnounce: {
+		post:  (*clientRound).announce,
+		check: (*serverRound).checkAnnounce,
+		close: (*serverRound).closeAnnounce,
+		read:  (*clientRound).readAnnounce,
+	},
+	StepCommit: {
+		post:  (*clientRound).commit,
+		check: (*serverRound).checkCommit,
+		close: (*serverRound).closeCommit,
+		read:  (*clientRound).readCommit,
+	},
+	StepDeal: {
+		post:  (*clientRound).deal,
+		check: (*serverRound).checkDeal,
+		close: (*serverRound).closeDeal,
+		read:  (*clientRound).readDeal,
+	},
+	StepFlag: {
+		post:  (*clientRound).flag,
+		check: (*serverRound).checkFlag,
+		close: (*serverRound).closeFlag,
+		read:  (*clientRound).readFlag,
+	},
+	StepReveal: {
+		post:  (*clientRound).reveal,
+		check: (*serverRound).checkReveal,
+		close: (*serverRound).closeReveal,
+		read:  (*clientRound).readReveal,
+	},
+	StepBeaver: {
+		post:  (*clientRound).summarise,
+		check: (*serverRound).checkSummary,
+		close: (*serverRound).closeBeaver,
+		read:  (*clientRound).readBeaver,
+	},
+	StepSummarise: {
+		post:  (*clientRound).summarise,
+		check: (*serverRound).checkSummary,
+		close: (*serverRound).closeSummarise,
+		read:  (*clientRound).readSummarise,
+	},
+	StepDispute: {
+		post:  (*clientRound).dispute,
+		check: (*serverRound).checkDispute,
+		close: (*serverRound).closeDispute,
+		read:  (*clientRound).readDispute,
+	},
+	StepAggregate: {
+		post:  (*clientRound).aggregate,
+		check: (*serverRound).checkAggregate,
+		close: (*serverRound).closeAggregate,
+	},
 }

@@ -35,11 +35,13 @@ func (b *board) startSummaries() {
 	b.challenged, b.checks = slices.Clone(b.dealers), nil
 	b.gammas = slices.Repeat([]ff.Element{b.field.One()}, b.system.Repetitions())
 	for i, stream := 0, b.challenge.Derive("gamma", 0).Stream(); b.masked() && i < len(b.gammas); {
-		if b.field.Sample(b.gammas[i:i+1], stream); b.gammas[i] != (ff.Element{}) {
+		b.field.Sample(b.gammas[i:i+1], stream)
+		if b.gammas[i] != (ff.Element{}) {
 			i++
 		}
 	}
-	if b.step = StepSummarise; len(b.digest.exchanges()) > 1 {
+	b.step = StepSummarise
+	if len(b.digest.exchanges()) > 1 {
 		b.step = StepBeaver
 	}
 }
@@ -98,9 +100,11 @@ func (c *clientRound) summarise(ctx context.Context) ([]Message, error) {
 			}
 			words = c.digest.appendWords(words[:0], exchange, view)
 			f.MulVec(words, words, gammas)
-			for w := 0; c.masked() && w < len(words); w++ {
-				mask := values[firstMask+2*w:]
-				words[w] = f.Add(words[w], f.Add(mask[0], f.Mul(view.unit, mask[1])))
+			if c.masked() {
+				for w := range words {
+					mask := values[firstMask+2*w:]
+					words[w] = f.Add(words[w], f.Add(mask[0], f.Mul(view.unit, mask[1])))
+				}
 			}
 			f.Pack(c.header(c.self(), dealer).Put(summaries[i]), words)
 			return nil
@@ -211,7 +215,8 @@ func (c *clientRound) readSummarise(_ context.Context, record *wire.Reader, in *
 }
 
 func (b *board) afterVerdicts() {
-	if b.step = StepDispute; slices.Equal(b.dealers, b.challenged) {
+	b.step = StepDispute
+	if slices.Equal(b.dealers, b.challenged) {
 		b.step = StepAggregate
 	}
 }

@@ -76,7 +76,8 @@ func (j *judge) open(ctx context.Context, s summaries) ([][]ff.Element, error) {
 	}
 	inverses = j.byWord(exchange, inverses)
 	for _, dealer := range s.dealers {
-		if f.MulVec(opened[dealer], opened[dealer], inverses); j.dissents[dealer].Len() > j.Malicious {
+		f.MulVec(opened[dealer], opened[dealer], inverses)
+		if j.dissents[dealer].Len() > j.Malicious {
 			opened[dealer] = nil
 		}
 	}

@@ -165,7 +165,8 @@ func (c *Client) Round(ctx context.Context, offer Offer) (*Outcome, error) {
 		}
 		c.lastBegun = invitation.Round
 		p := &part{Client: c, offer: offer, hash: hash, view: c.roster.view(c.cohort, invitation)}
-		if err = p.play(ctx); errors.Is(err, errMissed) {
+		err = p.play(ctx)
+		if errors.Is(err, errMissed) {
 			c.link.log.Info("too late for this round, so waiting for the next", "round", invitation.Round)
 			continue
 		}

@@ -69,7 +69,8 @@ func (s *Server) host(r *round, cohort int) error {
 			h.log = h.log.With("cohort", cohort)
 		}
 		err := h.run(r.ctx)
-		if close(h.stopped); err != nil {
+		close(h.stopped)
+		if err != nil {
 			r.boards[cohort].set(nil)
 		}
 		if !errors.Is(err, store.ErrConflict) || s.cluster == nil || !s.cluster.isHost(r.ctx, cohort) {
@@ -119,7 +120,8 @@ func (h *host) replay(ctx context.Context) error {
 		var seed ff.Seed
 		var record []byte
 		entry.Fill(seed[:])
-		if record, err = h.close(ctx, seed); err == nil && !bytes.Equal(record, entry.Rest()) {
+		record, err = h.close(ctx, seed)
+		if err == nil && !bytes.Equal(record, entry.Rest()) {
 			err = fmt.Errorf("its stored records do not follow from its posts: %w", ErrRoundMismatch)
 		}
 	}
@@ -164,7 +166,8 @@ func (h *host) collect(ctx context.Context) error {
 			}
 			waiting = h.show()
 		case <-tick:
-			if seconds++; seconds == 2 || seconds%15 == 0 {
+			seconds++
+			if seconds == 2 || seconds%15 == 0 {
 				h.log.Info("waiting", "step", step, "for", h.server.roster.names(h.cohort, waiting))
 			}
 			if err := h.checkSoleWriter(ctx); err != nil {
@@ -207,7 +210,8 @@ func (h *host) commit(ctx context.Context, first submission) error {
 	var sizes wire.Writer
 	verdicts := make([]error, len(batch))
 	for i, x := range batch {
-		if verdicts[i] = errLate; x.board == h.view.Board {
+		verdicts[i] = errLate
+		if x.board == h.view.Board {
 			verdicts[i] = h.take(x.post)
 		}
 		if verdicts[i] == nil {

@@ -40,7 +40,8 @@ type closedStage struct {
 func newLedger(ctx context.Context, roster *Roster, r *round, cohort int) (l *ledger, err error) {
 	config := roster.cohorts[cohort].config
 	l = &ledger{quorum: roster.cohorts[cohort].quorum(), view: roster.view(cohort, r.invitation())}
-	if l.posts, l.otherContext = make([]*signed.Post, config.Clients), wire.SetOf(config.Clients); r.Context != "" {
+	l.posts, l.otherContext = make([]*signed.Post, config.Clients), wire.SetOf(config.Clients)
+	if r.Context != "" {
 		l.context = signed.ContextHash(r.Context)
 	}
 	if l.engine, err = engine.NewServer(config); err != nil {
@@ -129,12 +130,14 @@ func (l *ledger) admit() {
 	counts, common := map[string]int{}, ""
 	for _, i := range l.posted().List() {
 		context := string(l.posts[i].Extra)
-		if counts[context]++; counts[context] > counts[common] {
+		counts[context]++
+		if counts[context] > counts[common] {
 			common = context
 		}
 	}
 	for _, i := range l.posted().List() {
-		if l.otherContext[i] = string(l.posts[i].Extra) != common; l.otherContext[i] || l.engine.Receive(i, l.posts[i].Messages) != nil {
+		l.otherContext[i] = string(l.posts[i].Extra) != common
+		if l.otherContext[i] || l.engine.Receive(i, l.posts[i].Messages) != nil {
 			l.posts[i] = nil
 		}
 	}
@@ -172,7 +175,8 @@ func (l *ledger) close(ctx context.Context, seed ff.Seed) (record []byte, err er
 	if stage == signed.Stage(engine.StepDispute) {
 		closed.sources = l.closed[engine.StepSummarise].sources
 	}
-	if closed.record = signed.NewRecord(stage, l.posts, inner); l.result == nil {
+	closed.record = signed.NewRecord(stage, l.posts, inner)
+	if l.result == nil {
 		l.closed[stage], l.view, l.posts = closed, l.view.After(closed.record, l.engine.Step()), make([]*signed.Post, len(l.posts))
 	}
 	return closed.record, nil

@@ -113,7 +113,8 @@ func (l *link) do(ctx context.Context, c call) ([]byte, error) {
 		reply, header, err := l.try(ctx, c)
 		refused, _ := errors.AsType[*refusal](err)
 		if refused != nil && refused.status == wrongAddress {
-			if impostors++; impostors < len(l.servers) {
+			impostors++
+			if impostors < len(l.servers) {
 				refused = nil // another address may be right
 			}
 		} else {
@@ -131,7 +132,8 @@ func (l *link) do(ctx context.Context, c call) ([]byte, error) {
 			if err != nil {
 				return nil, err
 			}
-			if delay, status = 0, ""; details != nil {
+			delay, status = 0, ""
+			if details != nil {
 				status = fmt.Sprintf(" (%s: %v)", details...)
 			}
 			if time.Now().After(nextNote) {

@@ -63,7 +63,8 @@ func (s *Server) handler(serve func(*request)) http.Handler {
 
 func (q *request) parse() error {
 	roster, key := q.server.roster, pinned.Peer(q.TLS)
-	if q.forwarded = key.Equal(roster.server.Key); q.forwarded {
+	q.forwarded = key.Equal(roster.server.Key)
+	if q.forwarded {
 		client, err := strconv.Atoi(q.Header.Get(headerClient))
 		if err != nil || client < 0 || client >= len(roster.clients) {
 			return errors.New("the server's key is no client's")
@@ -73,7 +74,8 @@ func (q *request) parse() error {
 	q.seat = roster.seats[string(key)] // the handshake has checked it
 	if text := q.PathValue("round"); text != "" {
 		round, err := strconv.ParseUint(text, 10, 32)
-		if q.round = uint32(round); err != nil || round == 0 {
+		q.round = uint32(round)
+		if err != nil || round == 0 {
 			return errors.New("there is no such round")
 		}
 	}
@@ -137,7 +139,8 @@ func (l *line) admit(conn net.Conn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if !slices.Contains(l.conns, conn) {
-		if l.conns = append(l.conns, conn); len(l.conns) > maxConnections {
+		l.conns = append(l.conns, conn)
+		if len(l.conns) > maxConnections {
 			_ = l.conns[0].Close()
 			l.conns = slices.Delete(l.conns, 0, 1)
 		}
@@ -199,7 +202,8 @@ func (w patientWriter) Write(p []byte) (written int, err error) {
 	for piece := range slices.Chunk(p, 64<<10) {
 		_ = w.control.SetWriteDeadline(time.Now().Add(stallLimit))
 		n, err := w.ResponseWriter.Write(piece)
-		if written += n; err != nil {
+		written += n
+		if err != nil {
 			return written, err
 		}
 	}

@@ -142,7 +142,8 @@ func (f rosterFile) configs() (configs []engine.Config, err error) {
 	}
 	for i, t := range f.Cohorts {
 		c := engine.Config{Clients: sizes[i]}
-		if err = errors.New("it needs all of malicious, dropouts and min_accepted"); t.Malicious != nil && t.Dropouts != nil && t.MinAccepted != nil {
+		err = errors.New("it needs all of malicious, dropouts and min_accepted")
+		if t.Malicious != nil && t.Dropouts != nil && t.MinAccepted != nil {
 			c.Malicious, c.Dropouts, c.MinAccepted = *t.Malicious, *t.Dropouts, *t.MinAccepted
 			err = c.Validate()
 		}

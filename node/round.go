@@ -164,7 +164,8 @@ func (s *Server) begin(ctx context.Context, r *round) error {
 			return err
 		}
 		var stored []byte
-		if r.projection = ff.RandomSeed(); len(entries) > 0 {
+		r.projection = ff.RandomSeed()
+		if len(entries) > 0 {
 			stored = entries[len(entries)-1]
 			copy(r.projection[:], stored)
 		}

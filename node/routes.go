@@ -76,7 +76,8 @@ func (s *Server) receive(q *request, b *openBoard) {
 	defer s.lines[q.client].startUpload(q)()
 	data := machine.Make[byte](int(q.ContentLength))
 	var err error
-	if q.until(b.stopped, func() { _, err = io.ReadFull(&patientBody{q.Body, q.control}, data) }); err != nil {
+	q.until(b.stopped, func() { _, err = io.ReadFull(&patientBody{q.Body, q.control}, data) })
+	if err != nil {
 		q.refuse(http.StatusRequestTimeout, "stalled", errors.New("the upload was cut off"))
 		return
 	}
@@ -134,14 +135,16 @@ func (s *Server) watch(q *request, answer func(*round, *openBoard) bool) {
 		r, roundChanged := s.current.get()
 		var boardChanged <-chan struct{}
 		var poll <-chan time.Time
-		if b = nil; r != nil && (q.round == 0 || q.round == r.Number) {
+		b = nil
+		if r != nil && (q.round == 0 || q.round == r.Number) {
 			b, boardChanged = r.boards[q.cohort].get()
 		}
 		if b != nil && answer(r, b) || b == nil && s.answerElsewhere(q) {
 			return
 		}
 		if s.cluster != nil && (b == nil || b.over) {
-			if poll = time.After(pollInterval); q.forwarded {
+			poll = time.After(pollInterval)
+			if q.forwarded {
 				timeout, poll = poll, nil // its sender must look the host up again
 			}
 		}
@@ -195,7 +198,8 @@ func (s *Server) serveOutcome(q *request) {
 	}
 	header, _ := json.Marshal(o)
 	var w wire.Writer
-	if w.Bytes(header); q.URL.Query().Has("sum") {
+	w.Bytes(header)
+	if q.URL.Query().Has("sum") {
 		q.reply(w, r.sum)
 	} else {
 		q.reply(w)

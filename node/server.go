@@ -102,7 +102,8 @@ func newServer(config ServerConfig) (*Server, *tls.Config, error) {
 	s := &Server{config: config, roster: config.Roster, log: orSilent(config.Logger), metrics: newMetrics(), lines: make([]line, len(config.Roster.clients))}
 	tlsConfig, err := pinned.Config(config.Key, func(peer ed25519.PublicKey) bool {
 		_, known := s.roster.seats[string(peer)]
-		if known = known || config.Cluster != nil && peer.Equal(public); !known {
+		known = known || config.Cluster != nil && peer.Equal(public)
+		if !known {
 			s.metrics.refused.WithLabelValues("stranger").Inc()
 		}
 		return known

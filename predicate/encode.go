@@ -45,7 +45,8 @@ func (r *Rule) Encode(ctx context.Context, update []float64, clip bool) (Encodin
 		}
 		return e, errors.New("it is enormous: its norm overflows")
 	case r.hasCosine():
-		if factor = r.referenceNorm / length; math.IsInf(factor, 0) {
+		factor = r.referenceNorm / length
+		if math.IsInf(factor, 0) {
 			return e, errors.New("it is zero, so it cannot be scaled to the reference's length")
 		}
 	case clip && length > r.bound:
@@ -64,7 +65,8 @@ func (r *Rule) Encode(ctx context.Context, update []float64, clip bool) (Encodin
 	e.Values = machine.Make[ff.Element](len(u))
 	random := ff.RandomSeed().Stream()
 	for range maxDraws {
-		if r.round(e.Values, u, factor, random); e.Invalid != nil || system.Holds(e.Values) {
+		r.round(e.Values, u, factor, random)
+		if e.Invalid != nil || system.Holds(e.Values) {
 			return e, nil
 		}
 		if ctx.Err() != nil {

@@ -63,7 +63,8 @@ func compile(p Predicate, dim int, options Options) (*Rule, error) {
 	case p.projected && (p.dim < 1 || p.dim > dim):
 		return nil, fmt.Errorf("cannot project %d dimensions to %d: choose 1 to %d", dim, p.dim, dim)
 	case p.projected:
-		if r.projection.to, r.projection.seed = p.dim, options.Seed; options.Seed == (ff.Seed{}) {
+		r.projection.to, r.projection.seed = p.dim, options.Seed
+		if options.Seed == (ff.Seed{}) {
 			r.projection.seed = ff.RandomSeed()
 		}
 	}

@@ -34,7 +34,8 @@ func lower(c *Circuit, f *ff.Field, options Options, repetitions int) (*System, 
 	}
 	values := make([]*node, len(c.ops))
 	for i, o := range c.ops {
-		if values[i] = l.operation(o, values[o.operands[0]], values[o.operands[1]]); l.err != nil {
+		values[i] = l.operation(o, values[o.operands[0]], values[o.operands[1]])
+		if l.err != nil {
 			return nil, l.err
 		}
 	}
@@ -81,7 +82,8 @@ func (l *lowering) tooLarge(what string, limit int64) {
 
 // spend reports whether n more elements fit the budget.
 func (l *lowering) spend(n int64) bool {
-	if l.memory += n; l.memory > l.budget {
+	l.memory += n
+	if l.memory > l.budget {
 		l.tooLarge("elements of memory", l.budget)
 	}
 	return l.err == nil
@@ -260,7 +262,8 @@ func (l *lowering) placeGroups() {
 		g.coset = l.allocate(g.size)
 		g.firstQuery = l.queries
 		l.largest = max(l.largest, g.size)
-		if l.queries += g.polynomials() + 1; l.queries >= maxQueries {
+		l.queries += g.polynomials() + 1
+		if l.queries >= maxQueries {
 			l.tooLarge("queries", maxQueries)
 			return
 		}

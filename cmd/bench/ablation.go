@@ -54,7 +54,8 @@ func defineAblations(flags *pflag.FlagSet) func(*bench.Case) {
 		func(p *engine.Profile, i int) { p.Decoding = engine.Decoding(i) })
 
 	return func(c *bench.Case) {
-		if c.Options = strings.Join(described, " "); changes != nil {
+		c.Options = strings.Join(described, " ")
+		if changes != nil {
 			c.Ablate = func(p *engine.Profile) {
 				for _, change := range changes {
 					change(p)

@@ -58,7 +58,8 @@ func (s *suite) showKernels(ctx context.Context, kernels []bench.Kernel) error {
 	for _, tier := range tiers {
 		table.Columns, names = append(table.Columns, figure.Column{Heading: string(tier), Width: 9}), append(names, string(tier))
 	}
-	if s.begin(table); s.quiet {
+	s.begin(table)
+	if s.quiet {
 		fmt.Printf("goos: %s\ngoarch: %s\ncpu: %s\ngo: %s\ncommit: %s\n", runtime.GOOS, runtime.GOARCH, here.CPU, here.Go, here.Commit)
 	}
 	defer s.end(table)
@@ -71,7 +72,8 @@ func (s *suite) showKernels(ctx context.Context, kernels []bench.Kernel) error {
 				return fmt.Sprintf("[%d/%d] %s, about %v left", i+1, len(kernels), k.Name, left.Round(time.Second))
 			})
 			results, lines, err := s.timeKernel(ctx, k, field.name, field.prime, tiers)
-			if stop(); err != nil {
+			stop()
+			if err != nil {
 				return err
 			}
 			cells, series := []string{k.Name, field.name, k.Unit}, figure.Series{Label: k.Name, Colour: i, Dash: i / 5}
@@ -79,7 +81,8 @@ func (s *suite) showKernels(ctx context.Context, kernels []bench.Kernel) error {
 				s.records, cells = append(s.records, r), append(cells, figure.Number(r.NS))
 				series.X, series.Y = append(series.X, float64(t)+0.7*((float64(i)+0.5)/float64(len(kernels))-0.5)), append(series.Y, results[0].NS/r.NS)
 			}
-			if s.row(table, cells...); s.quiet {
+			s.row(table, cells...)
+			if s.quiet {
 				fmt.Print(lines)
 			}
 			panels[f] = figure.Panel{Title: field.name, Y: "times as fast as generic", Categories: names, Series: append(panels[f].Series, series)}

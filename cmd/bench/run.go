@@ -36,12 +36,14 @@ Turn one off with =false, as in --protocol paper --classic-checks=false.`,
 		return func(ctx context.Context) error {
 			c := newCase(*protocol)
 			c.Attack, c.Project, c.Network = *name, *project, *network
-			if ablate(&c); c.Project != 0 {
+			ablate(&c)
+			if c.Project != 0 {
 				c.Options = strings.TrimSpace(fmt.Sprintf("%s project=%d", c.Options, c.Project))
 			}
 			var unwritten error
 			err := s.measure(ctx, []bench.Case{c}, nil, func(r *bench.Result) {
-				if s.showRun(ctx, c, r); s.quiet {
+				s.showRun(ctx, c, r)
+				if s.quiet {
 					unwritten = json.NewEncoder(os.Stdout).Encode(r)
 				}
 			})

@@ -76,7 +76,8 @@ func (g *scaling) sizes(far bool) (sizes [][2]int) {
 func (g *scaling) run(ctx context.Context) error {
 	levels, format := g.percents, "%d%%"
 	if g.ms != nil {
-		if levels, format = g.ms, "%d"; g.flags.Changed("percent") {
+		levels, format = g.ms, "%d"
+		if g.flags.Changed("percent") {
 			return cli.Usagef("give -m or --percent, not both")
 		}
 	} else if slices.ContainsFunc(levels, func(percent int) bool { return percent < 1 || percent > 33 }) {

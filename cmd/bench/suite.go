@@ -107,7 +107,8 @@ func (s *suite) measure(ctx context.Context, cases []bench.Case, table *figure.T
 		}
 		total += c.Work()
 		configs, _ := c.Configs()
-		if cli.NoteRisk(&c.Cohorts, configs); len(configs) > 1 {
+		cli.NoteRisk(&c.Cohorts, configs)
+		if len(configs) > 1 {
 			cli.Note("in the results, m = %d counts the poisoning clients of all cohorts", c.M)
 		}
 	}
@@ -126,7 +127,8 @@ func (s *suite) measure(ctx context.Context, cases []bench.Case, table *figure.T
 			return status
 		})
 		result, err := bench.Measure(ctx, c, s.repeats())
-		if stop(); result != nil {
+		stop()
+		if result != nil {
 			s.records = append(s.records, result)
 			take(result)
 		}

@@ -62,7 +62,8 @@ func (j *joining) run(ctx context.Context, args []string) (err error) {
 			return err
 		}
 	}
-	if j.config.Logger = j.party.logger(); j.config.Dir == "" {
+	j.config.Logger = j.party.logger()
+	if j.config.Dir == "" {
 		j.config.Dir = stem(j.party.key) + ".state"
 	}
 	client, err := node.NewClient(j.config)

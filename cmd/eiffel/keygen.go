@@ -26,7 +26,8 @@ overwrites. Keys from 'openssl genpkey -algorithm ed25519' work too.`,
 				return cli.Usagef("give a name for the key")
 			}
 			for _, name := range names {
-				if name = strings.TrimSuffix(name, ".key"); name == "" || os.IsPathSeparator(name[len(name)-1]) {
+				name = strings.TrimSuffix(name, ".key")
+				if name == "" || os.IsPathSeparator(name[len(name)-1]) {
 					return cli.Usagef("%q is no name for a key", name)
 				}
 				if err := keyfile.Generate(name); err != nil {

@@ -43,11 +43,14 @@ func (o *outputFlags) check(layout tensorfile.Layout, inputs ...string) error {
 
 // write stores the sum of count updates, and returns where.
 func (o *outputFlags) write(round uint32, layout tensorfile.Layout, sum []float64, count int) (path string, err error) {
-	if path = o.path; round > 0 {
+	path = o.path
+	if round > 0 {
 		path = strings.ReplaceAll(path, "{round}", fmt.Sprint(round))
 	}
-	for i := 0; o.mean && i < len(sum); i++ {
-		sum[i] /= float64(count)
+	if o.mean {
+		for i := range sum {
+			sum[i] /= float64(count)
+		}
 	}
 	if err := tensorfile.Write(path, layout, sum); err != nil {
 		return "", err

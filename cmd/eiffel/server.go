@@ -67,7 +67,8 @@ func (s *serving) setUp() (round node.Round, err error) {
 	if err := s.predicates.check(); err != nil {
 		return round, err
 	}
-	if s.config.Logger, s.config.Cluster = s.party.logger(), s.cluster(); s.config.Cluster != nil {
+	s.config.Logger, s.config.Cluster = s.party.logger(), s.cluster()
+	if s.config.Cluster != nil {
 		s.config.Cluster.Advertise = s.advertise
 	}
 	like, err := tensorfile.Open(s.like)

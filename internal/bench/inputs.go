@@ -58,7 +58,8 @@ func newInputs(c Case) (*inputs, error) {
 		}
 		drawVector(noise, 0.3, rng)
 		for j := range u {
-			if u[j] = float32(factor * (v[j] + noise[j])); c.Predicate == levels {
+			u[j] = float32(factor * (v[j] + noise[j]))
+			if c.Predicate == levels {
 				u[j] = float32(factor * step * float64((i+j)%2*2-1) * float64(min(1, (j+1)%3)))
 			}
 		}

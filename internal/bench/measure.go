@@ -90,12 +90,14 @@ func Measure(ctx context.Context, c Case, runs Runs) (*Result, error) {
 		if s, err = once(ctx, c, in); err != nil {
 			break
 		}
-		if samples = append(samples, s); runs.Budget > 0 && time.Since(start)+s.wall > runs.Budget {
+		samples = append(samples, s)
+		if runs.Budget > 0 && time.Since(start)+s.wall > runs.Budget {
 			break
 		}
 	}
 	if err != nil {
-		if err = fmt.Errorf("%v: %w", c, err); ctx.Err() == nil || samples == nil {
+		err = fmt.Errorf("%v: %w", c, err)
+		if ctx.Err() == nil || samples == nil {
 			return nil, err
 		}
 	}
@@ -106,7 +108,8 @@ func runOnce(ctx context.Context, c Case, in *inputs) (s sample, err error) {
 	runtime.GC() // one run does not pay for the garbage of the last
 	start := time.Now()
 	result, err := c.play(ctx, in)
-	if s.wall = time.Since(start); err != nil {
+	s.wall = time.Since(start)
+	if err != nil {
 		return s, err
 	}
 	s.costs = result.Costs

@@ -77,7 +77,8 @@ func startParty(ctx context.Context, r role) (*party, error) {
 	p.cmd.Stderr = os.Stderr
 	p.in, _ = p.cmd.StdinPipe() // Start fails if these have
 	out, _ := p.cmd.StdoutPipe()
-	if p.out = json.NewDecoder(out); p.cmd.Start() != nil {
+	p.out = json.NewDecoder(out)
+	if p.cmd.Start() != nil {
 		return nil, errors.New("cannot start a process")
 	}
 	return p, json.NewEncoder(p.in).Encode(r)
@@ -122,7 +123,8 @@ func (d *deployment) runOnce(ctx context.Context, c Case, in *inputs) (s sample,
 			return err
 		})
 	}
-	if all.Wait(); ctx.Err() != nil {
+	all.Wait()
+	if ctx.Err() != nil {
 		return s, context.Cause(ctx)
 	}
 	s = sample{wall: time.Since(start), honest: []int{0}, costs: []engine.Cost{

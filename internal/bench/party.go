@@ -70,7 +70,8 @@ func PlayParty(ctx context.Context, input io.Reader, output io.Writer) error {
 	for range asked {
 		start := machine.ProcessTime()
 		report, err := play()
-		if report.CPU = machine.ProcessTime() - start; err == nil {
+		report.CPU = machine.ProcessTime() - start
+		if err == nil {
 			err = out.Encode(report)
 		}
 		if err != nil && ctx.Err() == nil {

@@ -18,7 +18,8 @@ func DefineThresholds(flags *pflag.FlagSet) *cohort.Thresholds {
 	count := func(into **int, name, usage string) {
 		flags.Func(name, usage, func(value string) error {
 			x, err := strconv.Atoi(value)
-			if *into = &x; err != nil {
+			*into = &x
+			if err != nil {
 				return errors.New("it takes a whole number of clients")
 			}
 			return nil
@@ -38,7 +39,8 @@ func DefineCohorts(flags *pflag.FlagSet, t *cohort.Thresholds) {
 		flags.Func(name, usage, func(value string) error {
 			digits, percent := strings.CutSuffix(value, "%")
 			x, err := strconv.ParseFloat(strings.TrimSpace(digits), 64)
-			if *into = &x; err != nil {
+			*into = &x
+			if err != nil {
 				return errors.New("it takes a fraction, such as 0.05 or 5%")
 			}
 			if percent {

@@ -46,7 +46,8 @@ func decode[F float32 | float64](dst []F, d dtype, src []byte) {
 			var word [8]byte
 			copy(word[:], src[i*d.size:][:d.size])
 			x, unused := le.Uint64(word[:]), 64-8*d.size
-			if dst[i] = F(x); d.kind == 'i' {
+			dst[i] = F(x)
+			if d.kind == 'i' {
 				dst[i] = F(int64(x) << unused >> unused)
 			}
 		}
@@ -92,7 +93,8 @@ func columnMajor(shape []int64) func() int64 {
 		current := position
 		for axis, size := range shape {
 			position += strides[axis]
-			if index[axis]++; index[axis] < size {
+			index[axis]++
+			if index[axis] < size {
 				break
 			}
 			index[axis], position = 0, position-size*strides[axis]

@@ -33,7 +33,8 @@ func (t Tensor) numbers() int64 {
 func (t Tensor) check() error {
 	n := 1.0
 	for _, size := range t.Shape {
-		if n *= float64(max(size, 1)); size < 0 || n > maxNumbers || len(t.Shape) > maxAxes {
+		n *= float64(max(size, 1))
+		if size < 0 || n > maxNumbers || len(t.Shape) > maxAxes {
 			return t.blame(fmt.Errorf("its shape %v is negative or far beyond the limits", t.shape()))
 		}
 	}

@@ -48,7 +48,8 @@ func indexSafetensors(file io.ReaderAt, size int64) (tensors []stored, err error
 	if err := json.Unmarshal(header, &entries); err != nil {
 		return nil, fmt.Errorf("its safetensors header is malformed: %w", err)
 	}
-	if delete(entries, metadataKey); len(entries) > maxTensors {
+	delete(entries, metadataKey)
+	if len(entries) > maxTensors {
 		return nil, fmt.Errorf("it has %d tensors, and the limit is %d", len(entries), maxTensors)
 	}
 
@@ -71,7 +72,8 @@ func parseSafetensorsEntry(name string, raw []byte) (t stored, extent [2]int64, 
 	var known bool
 	err = json.Unmarshal(raw, &entry)
 	t.Tensor = Tensor{name, entry.Shape}
-	if t.dtype, known = safetensorsTypes[entry.Type]; err == nil && !known {
+	t.dtype, known = safetensorsTypes[entry.Type]
+	if err == nil && !known {
 		err = fmt.Errorf("its type is %q: save it as F16, BF16, F32 or F64", entry.Type)
 	}
 	if err != nil {

@@ -43,7 +43,8 @@ func OpenUpdates(paths []string, except ...string) (*Updates, error) {
 			u.files, skipped = append(u.files, f), append(skipped, f.Skipped...)
 		}
 	}
-	if slices.Sort(skipped); skipped != nil {
+	slices.Sort(skipped)
+	if skipped != nil {
 		u.Notes = append(u.Notes, SkippedNote(slices.Compact(skipped)))
 	}
 	if err := u.findLayout(); err != nil {

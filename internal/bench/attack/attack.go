@@ -59,7 +59,8 @@ func Plan(config engine.Config, attackers map[int]Attack) tamper.Plan {
 	for i, attack := range attackers {
 		a := &attacker{gang: g, self: i}
 		a.Input = func(x []ff.Element, k int) {
-			if a.k = k; attack.Poisons {
+			a.k = k
+			if attack.Poisons {
 				a.poison(x)
 			}
 		}
@@ -95,7 +96,8 @@ func (a *attacker) onPost(step engine.Step, change func(post tamper.Post, everyo
 	earlier := a.Post
 	a.Post = func(now byte, post tamper.Post, everyone []tamper.Post) []tamper.Post {
 		if engine.Step(now) == step {
-			if post = change(post, everyone); post == nil {
+			post = change(post, everyone)
+			if post == nil {
 				return nil
 			}
 		}

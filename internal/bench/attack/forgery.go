@@ -26,7 +26,8 @@ var forgeries = []Attack{
 
 // wrap deals (x, i·x, 0, …), whose squares cancel.
 func (a *attacker) wrap(x []ff.Element, _ int) {
-	if a.poison(x); len(x) > 1 {
+	a.poison(x)
+	if len(x) > 1 {
 		x[0] = a.field.FromInt(1<<47 + int64(a.self))
 		x[1] = a.field.Mul(x[0], a.points[2])
 	}

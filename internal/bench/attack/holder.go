@@ -93,7 +93,8 @@ func (a *attacker) postTwice() {
 	a.Post = func(_ byte, post tamper.Post, _ []tamper.Post) []tamper.Post {
 		second := slices.Clone(post)
 		for i, message := range second {
-			if second[i] = slices.Clone(message); len(wire.Body(message)) > 0 {
+			second[i] = slices.Clone(message)
+			if len(wire.Body(message)) > 0 {
 				wire.Body(second[i])[0] ^= 1
 			}
 		}

@@ -48,7 +48,8 @@ func (c *client) deal(ctx context.Context, inbox []engine.Message) ([]engine.Mes
 	c.shares = make([][]byte, c.Clients)
 	c.shares[c.self] = shares[c.self]
 	for _, j := range members {
-		if c.header(engine.StepDeal, j).Put(envelopes[j]); j != c.self {
+		c.header(engine.StepDeal, j).Put(envelopes[j])
+		if j != c.self {
 			if err := c.keyring.Seal(j, c.context, envelopes[j]); err != nil {
 				return nil, err
 			}

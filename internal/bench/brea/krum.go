@@ -32,7 +32,8 @@ func multiKrum(n, m, s int, distance func(i, j int) uint64) (picked []int) {
 		sum, left := totals[i], m+1
 		for _, other := range neighbours[i] {
 			if !gone[other.index] {
-				if sum, left = sum-other.distance, left-1; left == 0 {
+				sum, left = sum-other.distance, left-1
+				if left == 0 {
 					break
 				}
 			}

@@ -96,7 +96,8 @@ func (panel Panel) build(list func(label string, thumbnails ...plot.Thumbnailer)
 		colour := palette[s.Colour%len(palette)]
 		line.Color, line.Dashes, line.Width = colour, plotutil.Dashes(s.Dash), 1.2
 		points.Color, points.Shape = colour, plotutil.Shape(s.Dash+5) // the filled shapes first
-		if p.Add(points); panel.Categories != nil {
+		p.Add(points)
+		if panel.Categories != nil {
 			points.Radius = 4
 			list(s.Label, points)
 			continue
@@ -104,7 +105,8 @@ func (panel Panel) build(list func(label string, thumbnails ...plot.Thumbnailer)
 		p.Add(line)
 		list(s.Label, line, points)
 	}
-	if logarithmic(&p.Y); panel.Categories == nil {
+	logarithmic(&p.Y)
+	if panel.Categories == nil {
 		logarithmic(&p.X)
 	} else {
 		p.NominalX(panel.Categories...)
@@ -123,7 +125,8 @@ func logarithmic(axis *plot.Axis) {
 			for digit := 1.0; digit < 10; digit++ {
 				tick := plot.Tick{Value: digit * math.Pow(10, decade)}
 				if digit == 1 || high/low < 300 && (digit == 2 || digit == 5) || high/low < 4 {
-					if tick.Label = strconv.FormatFloat(tick.Value, 'g', 3, 64); tick.Value >= 1 {
+					tick.Label = strconv.FormatFloat(tick.Value, 'g', 3, 64)
+					if tick.Value >= 1 {
 						tick.Label = Whole(int64(math.Round(tick.Value)))
 					}
 				}

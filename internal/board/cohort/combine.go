@@ -28,7 +28,8 @@ type Total struct {
 // Add takes the next cohort's result, which may be nil if it comes with an error.
 func (t *Total) Add(members []int, r *engine.Result, err error) {
 	total, cohort := &t.result, t.cohorts
-	if t.cohorts++; r == nil {
+	t.cohorts++
+	if r == nil {
 		r = new(engine.Result)
 	}
 	if err == nil && r.Oversized {
@@ -53,7 +54,8 @@ func (t *Total) Add(members []int, r *engine.Result, err error) {
 		}
 	}
 	if err != nil {
-		if total.Failed = append(total.Failed, engine.Failure{Cohort: cohort, Detail: err.Error()}); t.firstFailure == nil {
+		total.Failed = append(total.Failed, engine.Failure{Cohort: cohort, Detail: err.Error()})
+		if t.firstFailure == nil {
 			t.firstFailure = err
 		}
 		for i, client := range members {
@@ -63,7 +65,8 @@ func (t *Total) Add(members []int, r *engine.Result, err error) {
 		}
 		return
 	}
-	if total.Accepted = renumber(total.Accepted, r.Accepted); total.Sum == nil {
+	total.Accepted = renumber(total.Accepted, r.Accepted)
+	if total.Sum == nil {
 		total.Sum = r.Sum
 		return
 	}

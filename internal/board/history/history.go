@@ -81,7 +81,8 @@ func (h *History) open(dir string) error {
 }
 
 func (h *History) note(roster string, round uint32, update string) {
-	if h.rounds[roster] = max(h.rounds[roster], round); update != noUpdate {
+	h.rounds[roster] = max(h.rounds[roster], round)
+	if update != noUpdate {
 		h.updates[update] = round
 	}
 }

@@ -51,7 +51,8 @@ func NewDelivery(stage Stage, quorum int, record []byte, posts []*Post, messages
 	}
 	for _, m := range messages {
 		h, _, _ := wire.Parse(m) // the engine has checked it
-		if sealed[h.From] = true; h.To != wire.All {
+		sealed[h.From] = true
+		if h.To != wire.All {
 			d.Paths = posts[h.From].tree.AppendPath(d.Paths, h.To)
 		}
 	}
@@ -109,7 +110,8 @@ func (v View) ReadRecord(record []byte) (closed Closed, inner engine.Message, er
 		r.Fill(h[:])
 		closed.Covered[i] = h
 	}
-	if inner = r.Rest(); r.Err() != nil {
+	inner = r.Rest()
+	if r.Err() != nil {
 		return closed, nil, fmt.Errorf("its %v record is malformed: %w", v.Stage, r.Err())
 	}
 	return closed, inner, nil

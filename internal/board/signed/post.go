@@ -66,7 +66,8 @@ type Post struct {
 
 // digest hashes the messages. The engine refuses a post with two for one client.
 func (v View) digest(ctx context.Context, messages []engine.Message) (p Post, err error) {
-	if p.Messages = messages; len(messages) > 0 {
+	p.Messages = messages
+	if len(messages) > 0 {
 		p.Head = sha256.Sum256(messages[0])
 	}
 	if len(messages) < 2 {
