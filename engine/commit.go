@@ -6,7 +6,6 @@ import (
 
 	"github.com/eiffel/eiffel/feldman"
 	"github.com/eiffel/eiffel/internal/channel"
-	"github.com/eiffel/eiffel/internal/draw"
 	"github.com/eiffel/eiffel/internal/wire"
 )
 
@@ -58,7 +57,7 @@ func (s *serverRound) keepDealers(record *wire.Writer) error {
 	return s.listDealers(record)
 }
 
-func (s *serverRound) closeCommit(ctx context.Context, record *wire.Writer) error {
+func (s *serverRound) closeCommit(_ context.Context, record *wire.Writer) error {
 	if err := s.keepDealers(record); err != nil {
 		return err
 	}
@@ -66,7 +65,6 @@ func (s *serverRound) closeCommit(ctx context.Context, record *wire.Writer) erro
 	for _, i := range s.dealers.List() {
 		s.commitments[i] = feldman.Digest(s.body(i))
 	}
-	s.sketchSeed = draw.Seed(ctx, draw.Challenge)
 	*record = append(*record, s.sketchSeed[:]...)
 	s.relayToAll(s.dealers)
 	s.step = StepDeal

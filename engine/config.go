@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/eiffel/eiffel/ff/asm"
+	"github.com/eiffel/eiffel/predicate"
 )
 
 // MaxClients is the most clients in a round. Its cost grows with their square.
@@ -77,4 +78,13 @@ func (c Config) maxPacking() int {
 	}
 	n, m := c.Clients, c.Malicious
 	return min((n-c.Dropouts-3*m+1)/2, n-2*m-2*c.Dropouts)
+}
+
+// Compile fixes a predicate as this configuration's rounds need it, for updates of dim numbers.
+func (c Config) Compile(p predicate.Predicate, dim int) (*predicate.Rule, error) {
+	return predicate.Compile(p, dim, c.ruleOptions())
+}
+
+func (c Config) ruleOptions() predicate.Options {
+	return predicate.Options{Field: c.Profile.field(), Clients: c.Clients, Unguarded: c.Profile.Unguarded}
 }

@@ -80,7 +80,7 @@ func (b *board) revealers() wire.Set {
 	return wire.Where(b.Clients, func(i int) bool { return b.dealers[i] && len(b.flaggers[i]) > 0 })
 }
 
-func (s *serverRound) closeFlag(ctx context.Context, record *wire.Writer) error {
+func (s *serverRound) closeFlag(_ context.Context, record *wire.Writer) error {
 	posted, flags := s.posted(), make([]wire.Set, s.Clients)
 	for _, j := range posted.List() {
 		flags[j], _ = s.parseFlags(j, s.body(j)) // checked on receipt
@@ -96,7 +96,7 @@ func (s *serverRound) closeFlag(ctx context.Context, record *wire.Writer) error 
 	s.relayToAll(raisers)
 	s.step = StepReveal
 	if s.revealers().Len() == 0 {
-		s.drawChallenge(ctx, record)
+		s.openChallenge(record)
 	}
 	return nil
 }

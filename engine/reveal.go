@@ -63,7 +63,7 @@ func (s *serverRound) closeReveal(ctx context.Context, record *wire.Writer) erro
 		}
 		return messages
 	}
-	s.drawChallenge(ctx, record)
+	s.openChallenge(record)
 	return nil
 }
 

@@ -1,12 +1,13 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 
-	"github.com/eiffel/eiffel/internal/draw"
+	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/pool"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/predicate"
@@ -46,21 +47,44 @@ func NewServer(config Config) (*Server, error) {
 	return &Server{config: config}, nil
 }
 
-// Begin abandons any round under way, and opens the Announce step of another, for updates of
+// Terms are what a server fixes before a round starts.
+type Terms struct {
+	Round uint32
+	Rule  *predicate.Rule // from [Config.Compile]
+
+	// Guard and Challenge are the seeds that the round will open, and are fresh if zero. They must be
+	// random, secret until then, and used in this round of this session alone. A server that has stored
+	// them and the posts can close every step in the same way again.
+	Guard, Challenge ff.Seed
+}
+
+// Begin abandons any round under way, and opens the first step of another, for updates of
 // dim numbers. The round's number must be the one that the clients begin.
 func (s *Server) Begin(ctx context.Context, round uint32, p predicate.Predicate, dim int) error {
-	profile := s.config.Profile
-	rule, err := predicate.Compile(p, dim, predicate.Options{
-		Field: profile.field(), Clients: s.config.Clients, Seed: draw.Seed(ctx, draw.Projection), Unguarded: profile.Unguarded,
-	})
+	rule, err := s.config.Compile(p, dim)
 	if err != nil {
 		return err
+	}
+	return s.BeginWith(ctx, Terms{Round: round, Rule: rule})
+}
+
+// BeginWith is [Server.Begin] for a caller that fixes the terms itself.
+func (s *Server) BeginWith(_ context.Context, terms Terms) error {
+	rule := terms.Rule
+	if rule == nil {
+		return errors.New("the terms have no rule")
 	}
 	plan, err := newPlan(s.config, rule.Circuit())
 	if err != nil {
 		return err
 	}
-	r := &serverRound{board: board{plan: plan, number: round, step: StepAnnounce}, rule: rule, silent: wire.SetOf(plan.Clients)}
+	r := &serverRound{
+		board:  board{plan: plan, number: terms.Round, step: StepAnnounce},
+		rule:   rule,
+		silent: wire.SetOf(plan.Clients),
+	}
+	r.sketchSeed = cmp.Or(terms.Guard, ff.RandomSeed())
+	r.challenge = cmp.Or(terms.Challenge, ff.RandomSeed())
 	r.result = Result{
 		Resolution: rule.Resolution(), ScaledTo: rule.ScaledTo(),
 		SoundnessBits: soundnessBits(plan.system.SoundnessError(), rule.GuardError()),

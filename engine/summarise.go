@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/eiffel/eiffel/ff"
-	"github.com/eiffel/eiffel/internal/draw"
 	"github.com/eiffel/eiffel/internal/pool"
 	"github.com/eiffel/eiffel/internal/wire"
 )
@@ -17,9 +16,8 @@ import (
 //
 // A holder answers one challenge, once: its board only moves forward.
 
-// drawChallenge ends a record with fresh randomness, now that every dealing is fixed.
-func (s *serverRound) drawChallenge(ctx context.Context, record *wire.Writer) {
-	s.challenge = draw.Seed(ctx, draw.Challenge)
+// openChallenge ends a record with the challenge's seed, now that every dealing is fixed.
+func (s *serverRound) openChallenge(record *wire.Writer) {
 	*record = append(*record, s.challenge[:]...)
 	s.startSummaries()
 }

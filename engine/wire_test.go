@@ -3,10 +3,7 @@ package engine_test
 import (
 	"bytes"
 	"compress/gzip"
-	"context"
 	"encoding/json"
-	"errors"
-	"flag"
 	"fmt"
 	"math"
 	"os"
@@ -18,14 +15,9 @@ import (
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/ff/asm"
-	"github.com/eiffel/eiffel/internal/bench/attack"
-	"github.com/eiffel/eiffel/internal/draw"
-	"github.com/eiffel/eiffel/internal/tamper"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/predicate"
 )
-
-var writeSample = flag.Bool("write-sample", false, "record the sample of a new wire version")
 
 // A transcript is a round with every step of the secure profile. Client 0 is a holder only, and
 // its key comes from a known seed, so all its posts follow from its inboxes.
@@ -42,53 +34,6 @@ var (
 	sampleSeed      = ff.Seed{1}
 )
 
-func pinned(t *testing.T) context.Context {
-	return draw.Pin(draw.Pin(t.Context(), draw.Projection, sampleSeed), draw.Challenge, sampleSeed)
-}
-
-func recordSample(t *testing.T) {
-	var sample transcript
-	plan := attack.Plan(sampleConfig, map[int]attack.Attack{1: must(attack.Named("bad-envelope-1")), 2: must(attack.Named("false-dispute"))})
-	var step byte
-	for i := range sampleConfig.Clients {
-		hooks := plan[i]
-		change := hooks.Post
-		hooks.Post = func(now byte, post tamper.Post, all []tamper.Post) []tamper.Post {
-			if change != nil {
-				post = change(now, post, all)[0]
-			}
-			if now != step {
-				step, sample.Posts = now, append(sample.Posts, make([][]engine.Message, len(all)))
-			}
-			sample.Posts[len(sample.Posts)-1][i] = clonePost(post)
-			return []tamper.Post{post}
-		}
-		if i == 0 {
-			hooks.Inbox = func(inbox [][]byte) [][]byte {
-				sample.Inboxes = append(sample.Inboxes, clonePost(inbox))
-				return inbox
-			}
-		}
-		plan[i] = hooks
-	}
-	updates := validUpdates(7, 8)
-	updates[0] = nil
-	session := must(engine.NewSession(sampleConfig))
-	ctx := tamper.With(pinned(t), plan)
-	cryptotest.SetGlobalRandom(t, 1)
-	sample.Sum = must(session.Aggregate(ctx, samplePredicate, updates)).Sum
-	for _, post := range sample.Posts[2] {
-		for _, envelope := range post[min(2, len(post)):] {
-			clear(wire.Body(envelope)) // only client 0 will open its own, and zeros compress
-		}
-	}
-	file := must(os.OpenFile(samplePath, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)) // a released sample never changes
-	zipped := gzip.NewWriter(file)
-	if err := errors.Join(json.NewEncoder(zipped).Encode(sample), zipped.Close(), file.Close()); err != nil {
-		t.Fatal(err)
-	}
-}
-
 func loadSample() (sample transcript) {
 	if err := json.NewDecoder(must(gzip.NewReader(bytes.NewReader(must(os.ReadFile(samplePath)))))).Decode(&sample); err != nil {
 		panic(err)
@@ -98,8 +43,9 @@ func loadSample() (sample transcript) {
 
 // replayToServer returns what client 0 would read after each step, and the result.
 func (sample transcript) replayToServer(t *testing.T) (inboxes [][]engine.Message, result *engine.Result) {
-	ctx, server := pinned(t), must(engine.NewServer(sampleConfig))
-	if err := server.Begin(ctx, 1, samplePredicate, 8); err != nil {
+	ctx, server := t.Context(), must(engine.NewServer(sampleConfig))
+	rule := must(sampleConfig.Compile(samplePredicate.Seeded(sampleSeed), 8))
+	if err := server.BeginWith(ctx, engine.Terms{Round: 1, Rule: rule, Guard: sampleSeed, Challenge: sampleSeed}); err != nil {
 		t.Fatal(err)
 	}
 	for _, posts := range sample.Posts {
@@ -126,9 +72,6 @@ func (sample transcript) replayToClient(t *testing.T) [][]engine.Message {
 }
 
 func TestStoredRoundStillPlays(t *testing.T) {
-	if *writeSample {
-		recordSample(t)
-	}
 	sample := loadSample()
 	inboxes, result := sample.replayToServer(t)
 	if len(inboxes) != 7 || !reflect.DeepEqual(inboxes, sample.Inboxes) || !slices.Equal(rejected(result), []int{0, 2}) {

@@ -13,7 +13,9 @@ import (
 	"time"
 
 	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/board"
 	"github.com/eiffel/eiffel/internal/board/history"
+	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/internal/text"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/node/internal/pinned"
@@ -44,10 +46,8 @@ type ClientConfig struct {
 // A Client takes part in one round after another, and agrees on keys only with peers that are
 // new to it. Those secrets stay in memory. It is not safe for concurrent use.
 type Client struct {
-	roster *Roster
-	key    ed25519.PrivateKey
-	seat
-	engine    *engine.Client
+	roster    *roster.Roster
+	board     *board.Client
 	history   *history.History
 	link      *link
 	lastBegun uint32
@@ -55,18 +55,17 @@ type Client struct {
 
 // NewClient opens the client's state. It dials only when it is used.
 func NewClient(config ClientConfig) (*Client, error) {
-	public, err := publicKey(config.Roster, config.Key)
-	if err != nil {
+	if _, err := publicKey(config.Roster, config.Key); err != nil {
 		return nil, err
 	}
-	seat, listed := config.Roster.seats[string(public)]
+	seated, err := board.NewClient(&config.Roster.inner, config.Key, config.Clip)
 	switch {
-	case !listed:
-		return nil, errors.New("this key is not among the roster's clients")
+	case err != nil:
+		return nil, err
 	case len(config.Servers) == 0 || config.Dir == "" || config.Patience < 0 || config.Reconnect < 0:
 		return nil, errors.New("a client needs a server's address, a folder for its state, and no negative timeout")
 	}
-	c := &Client{roster: config.Roster, key: config.Key, seat: seat, link: &link{
+	c := &Client{roster: &config.Roster.inner, board: seated, link: &link{
 		fingerprint: config.Roster.Fingerprint(), log: orSilent(config.Logger),
 		patience: cmp.Or(config.Patience, time.Hour), reconnect: cmp.Or(config.Reconnect, 2*time.Minute),
 	}}
@@ -76,17 +75,12 @@ func NewClient(config ClientConfig) (*Client, error) {
 		}
 		c.link.servers = append(c.link.servers, address)
 	}
-	tlsConfig, err := pinned.To(config.Key, c.roster.server.Key)
+	tlsConfig, err := pinned.To(config.Key, c.roster.Server.Key)
 	if err != nil {
 		return nil, err
 	}
 	c.link.transport = newTransport(tlsConfig, &c.link.traffic)
-	own := c.roster.cohorts[seat.cohort].config
-	own.Clip = config.Clip
-	if c.engine, err = engine.NewClient(own, seat.place); err == nil {
-		c.history, err = history.Open(config.Dir)
-	}
-	if err != nil {
+	if c.history, err = history.Open(config.Dir); err != nil {
 		return nil, err
 	}
 	return c, nil
@@ -136,7 +130,7 @@ type Outcome struct {
 var ErrResend = errors.New("an update meets one predicate in one round, since two answers or two sums could give it away")
 
 // ErrLeftOut means that a round went on without this client. Its update is unused.
-var ErrLeftOut = errors.New("the server left this client out: its context differs from that of most others")
+var ErrLeftOut = board.ErrLeftOut
 
 // Round joins the next round that is open, plays it, and waits for its end. If the update is
 // invalid, the client abstains and still serves as a holder.
@@ -164,7 +158,15 @@ func (c *Client) Round(ctx context.Context, offer Offer) (*Outcome, error) {
 			return nil, err
 		}
 		c.lastBegun = invitation.Round
-		p := &part{Client: c, offer: offer, hash: hash, view: c.roster.view(c.cohort, invitation)}
+		p := &part{client: c, round: invitation.Round}
+		p.Part, err = c.board.Join(ctx, board.Invitation(invitation), board.Offer{
+			Update:  offer.Update,
+			Context: offer.Context,
+			Enter:   func() error { return c.enter(invitation.Round, hash) },
+		})
+		if err != nil {
+			return nil, err
+		}
 		err = p.play(ctx)
 		if errors.Is(err, errMissed) {
 			c.link.log.Info("too late for this round, so waiting for the next", "round", invitation.Round)
@@ -177,9 +179,15 @@ func (c *Client) Round(ctx context.Context, offer Offer) (*Outcome, error) {
 		if err != nil {
 			return nil, fmt.Errorf("round %d: %w", invitation.Round, err)
 		}
+		outcome.Offered = p.Offered()
 		outcome.Traffic = c.link.traffic.Load() - before
 		return outcome, nil
 	}
+}
+
+func (c *Client) enter(round uint32, update string) error {
+	c.link.log.Info("joined", "round", round)
+	return c.history.Record(c.link.fingerprint, round, update)
 }
 
 // await returns a round that is open, and later than any that the client has entered.
@@ -187,7 +195,7 @@ func (c *Client) await(ctx context.Context) (invitation Invitation, err error) {
 	entered := c.history.LastRound(c.link.fingerprint)
 	after := max(entered, c.lastBegun)
 	rerun := func(round uint32) error {
-		return cheated("it offers round %d, and this client has been in round %d; if the server has lost its data, make a new roster", round, after)
+		return board.Cheated("it offers round %d, and this client has been in round %d; if the server has lost its data, make a new roster", round, after)
 	}
 	reply, err := c.link.do(ctx, call{
 		what: "a round to join", path: fmt.Sprint("/v1/rounds/next?after=", after), limit: 2 * maxMetadata,
@@ -206,7 +214,7 @@ func (c *Client) await(ctx context.Context) (invitation Invitation, err error) {
 	case err != nil:
 		return invitation, err
 	case json.Unmarshal(reply, &invitation) != nil || invitation.Dim < 1 || invitation.Dim > predicate.MaxDim:
-		return invitation, cheated("its invitation is malformed")
+		return invitation, board.Cheated("its invitation is malformed")
 	case invitation.Round <= after:
 		return invitation, rerun(invitation.Round)
 	}
@@ -228,7 +236,7 @@ func (c *Client) outcome(ctx context.Context, invitation Invitation, wantSum boo
 	var told outcomeJSON
 	in := wire.NewReader(reply)
 	err = json.Unmarshal(in.Bytes(), &told)
-	o := &Outcome{Offered: c.engine.Offered(), Round: invitation.Round, Count: told.Accepted, ScaledTo: told.ScaledTo}
+	o := &Outcome{Round: invitation.Round, Count: told.Accepted, ScaledTo: told.ScaledTo}
 	if wantSum {
 		o.Sum = in.Floats()
 	}
@@ -236,13 +244,9 @@ func (c *Client) outcome(ctx context.Context, invitation Invitation, wantSum boo
 	case err == nil && told.Error != nil:
 		return nil, &errorJSON{text.Printable(told.Error.Text), told.Error.Kind}
 	case err != nil || in.Close() != nil || told.Accepted < 1 || wantSum && len(o.Sum) != invitation.Dim:
-		return nil, cheated("its result is malformed")
+		return nil, board.Cheated("its result is malformed")
 	case told.Rejected != nil:
-		o.Rejection = &engine.Rejection{Client: c.client, Reason: engine.Reason(text.Printable(string(told.Rejected.Reason))), Detail: text.Printable(told.Rejected.Detail)}
+		o.Rejection = &engine.Rejection{Client: c.board.Client, Reason: engine.Reason(text.Printable(string(told.Rejected.Reason))), Detail: text.Printable(told.Rejected.Detail)}
 	}
 	return o, nil
-}
-
-func cheated(format string, args ...any) error {
-	return fmt.Errorf("%w: %w", engine.ErrServerCheated, fmt.Errorf(format, args...))
 }

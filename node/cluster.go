@@ -65,7 +65,7 @@ func joinCluster(ctx context.Context, s *Server, listening net.Addr) (c *cluster
 	if _, _, err := net.SplitHostPort(c.address); err != nil {
 		return nil, fmt.Errorf("the advertised address must be HOST:PORT: %w", err)
 	}
-	tlsConfig, err := pinned.To(s.config.Key, s.roster.server.Key)
+	tlsConfig, err := pinned.To(s.config.Key, s.roster.Server.Key)
 	if err != nil {
 		return nil, err
 	}
@@ -117,7 +117,7 @@ func (c *cluster) takeTasks() {
 }
 
 func (c *cluster) work(task store.Task) error {
-	if task.Cohort < 0 || task.Cohort >= len(c.roster.cohorts) {
+	if task.Cohort < 0 || task.Cohort >= len(c.roster.Cohorts) {
 		return nil
 	}
 	if over, err := c.isOver(c.life, task.Round, task.Cohort); over || err != nil {
@@ -165,7 +165,7 @@ func (c *cluster) isHost(ctx context.Context, cohort int) bool {
 
 // forward passes a request to the server that has the client's cohort, if that is another.
 func (c *cluster) forward(q *request) bool {
-	host := c.queue.Host(q.Context(), q.cohort)
+	host := c.queue.Host(q.Context(), q.Cohort)
 	if host == "" || host == c.address {
 		return false
 	}
@@ -174,7 +174,7 @@ func (c *cluster) forward(q *request) bool {
 		Transport: c.transport, ErrorLog: slog.NewLogLogger(c.log.Handler(), slog.LevelDebug),
 		Rewrite: func(p *httputil.ProxyRequest) {
 			p.Out.URL.Scheme, p.Out.URL.Host = "https", host
-			p.Out.Header.Set(headerClient, strconv.Itoa(q.client))
+			p.Out.Header.Set(headerClient, strconv.Itoa(q.Client))
 		},
 		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, _ error) {
 			http.Error(w, "the server that has this cohort does not answer", http.StatusServiceUnavailable)

@@ -8,7 +8,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/board"
 	"github.com/eiffel/eiffel/internal/board/signed"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/node/internal/store"
@@ -18,12 +18,12 @@ import (
 // in one way only, and after every post that was acknowledged for it.
 const (
 	postsEntry = 'P' // a blob, and the sizes of the posts in it
-	closeEntry = 'C' // the seed, and the record
+	closeEntry = 'C' // the ledger's closing
 )
 
 // A host keeps one cohort's ledger in step with its journal. Clients see only what is stored.
 type host struct {
-	*ledger
+	*board.Ledger
 	server      *Server
 	round       *round
 	cohort      int
@@ -38,7 +38,7 @@ type openBoard struct {
 	view      signed.View
 	postLimit int64
 	waiting   []int
-	closed    [signed.ConfirmAccepted + 1]*closedStage
+	closed    board.Stages
 	over      bool
 
 	submissions chan<- submission
@@ -65,7 +65,7 @@ func (s *Server) host(r *round, cohort int) error {
 			server: s, round: r, cohort: cohort, log: s.log.With("round", r.Number), journal: s.store.Journal(cohortJournal(r.Number, cohort)),
 			submissions: make(chan submission), stopped: make(chan struct{}),
 		}
-		if len(s.roster.cohorts) > 1 {
+		if len(s.roster.Cohorts) > 1 {
 			h.log = h.log.With("cohort", cohort)
 		}
 		err := h.run(r.ctx)
@@ -79,22 +79,19 @@ func (s *Server) host(r *round, cohort int) error {
 	}
 }
 
-func (h *host) run(ctx context.Context) (err error) {
-	if h.ledger, err = newLedger(ctx, h.server.roster, h.round, h.cohort); err != nil {
+func (h *host) run(ctx context.Context) error {
+	if err := h.resume(ctx); err != nil {
 		return err
 	}
-	if err := h.replay(ctx); err != nil {
-		return err
-	}
-	for h.result == nil {
-		stage, start := h.view.Stage, time.Now()
+	result, failure := h.Result()
+	for ; result == nil; result, failure = h.Result() {
+		stage, start := h.View().Stage, time.Now()
 		if err := h.collect(ctx); err != nil {
 			return err
 		}
-		seed := ff.RandomSeed() // only now that the posts are fixed
-		record, err := h.close(ctx, seed)
+		closing, err := h.Close(ctx)
 		if err == nil {
-			err = h.journal.Append(ctx, []byte{closeEntry}, seed[:], record)
+			err = h.journal.Append(ctx, []byte{closeEntry}, closing)
 		}
 		if err != nil {
 			return err
@@ -102,34 +99,53 @@ func (h *host) run(ctx context.Context) (err error) {
 		h.server.metrics.steps.WithLabelValues(stage.String()).Observe(time.Since(start).Seconds())
 		h.log.Debug("step closed", "step", stage.String(), "took", time.Since(start).Round(time.Millisecond))
 	}
-	if err := h.server.storeCohortResult(ctx, h.cohort, &storedResult{Result: Result{Result: *h.result, Round: h.round.Number}, failure: h.failure}); err != nil {
+	stored := &storedResult{Result: Result{Result: *result, Round: h.round.Number}, failure: failure}
+	if err := h.server.storeCohortResult(ctx, h.cohort, stored); err != nil {
 		return err
 	}
 	h.round.boards[h.cohort].set(&openBoard{over: true})
 	return nil
 }
 
-func (h *host) replay(ctx context.Context) error {
+// resume opens the ledger, and brings it to where the journal ends.
+func (h *host) resume(ctx context.Context) error {
 	entries, err := h.journal.Read(ctx)
-	for i := 0; err == nil && i < len(entries); i++ {
-		entry := wire.NewReader(entries[i])
-		if entry.Byte() == postsEntry {
-			err = h.replayPosts(ctx, entry)
-			continue
-		}
-		var seed ff.Seed
-		var record []byte
-		entry.Fill(seed[:])
-		record, err = h.close(ctx, seed)
-		if err == nil && !bytes.Equal(record, entry.Rest()) {
-			err = fmt.Errorf("its stored records do not follow from its posts: %w", ErrRoundMismatch)
-		}
+	if err == nil {
+		err = h.replay(ctx, entries)
+	}
+	if errors.Is(err, board.ErrDiverged) {
+		err = fmt.Errorf("%w: %w", err, ErrRoundMismatch)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot resume round %d: %w", h.round.Number, err)
 	}
 	if entries != nil {
-		h.log.Info("resumed", "step", h.view.Stage.String(), "posts", h.posted().Len())
+		h.log.Info("resumed", "step", h.View().Stage.String(), "posts", h.Posted().Len())
+	}
+	return nil
+}
+
+func (h *host) replay(ctx context.Context, entries [][]byte) (err error) {
+	var closings [][]byte
+	for _, entry := range entries {
+		if closing, is := bytes.CutPrefix(entry, []byte{closeEntry}); is {
+			closings = append(closings, closing)
+		}
+	}
+	asked := board.Round{Invitation: board.Invitation(h.round.invitation()), Rule: h.round.rule, Context: h.round.Context}
+	if h.Ledger, err = board.NewLedger(ctx, h.server.roster, h.cohort, asked, board.SeedsFor(closings)); err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		r := wire.NewReader(entry)
+		if r.Byte() == postsEntry {
+			err = h.replayPosts(ctx, r)
+		} else {
+			err = h.Replay(ctx, r.Rest())
+		}
+		if err != nil {
+			return err
+		}
 	}
 	return nil
 }
@@ -138,23 +154,30 @@ func (h *host) replayPosts(ctx context.Context, entry *wire.Reader) error {
 	data, err := h.server.store.Get(ctx, readBlob(entry))
 	for posts := wire.NewReader(data); err == nil && entry.More(); {
 		var p *signed.Post
-		if p, err = h.view.ParsePost(ctx, posts.Next(entry.Count(len(data)))); err == nil {
-			err = h.take(p)
+		if p, err = h.View().ParsePost(ctx, posts.Next(entry.Count(len(data)))); err == nil {
+			err = h.Take(p)
 		}
 	}
 	return err
 }
 
 func (h *host) show() (waiting []int) {
-	waiting = h.waiting()
-	h.round.boards[h.cohort].set(&openBoard{h.view, h.postLimit(), waiting, h.closed, false, h.submissions, h.stopped})
+	waiting = h.Waiting()
+	h.round.boards[h.cohort].set(&openBoard{
+		view:        h.View(),
+		postLimit:   h.PostLimit(),
+		waiting:     waiting,
+		closed:      h.Closed(),
+		submissions: h.submissions,
+		stopped:     h.stopped,
+	})
 	return waiting
 }
 
 // collect takes posts until nobody is expected, or time is up.
 func (h *host) collect(ctx context.Context) error {
-	limit, step := h.server.config.StepTimeout, h.view.Stage.String()
-	if h.view.Stage == signed.Announce {
+	limit, step := h.server.config.StepTimeout, h.View().Stage.String()
+	if h.View().Stage == signed.Announce {
 		limit = h.server.config.JoinTimeout
 	}
 	timeout, tick := time.After(limit), time.Tick(time.Second)
@@ -168,13 +191,13 @@ func (h *host) collect(ctx context.Context) error {
 		case <-tick:
 			seconds++
 			if seconds == 2 || seconds%15 == 0 {
-				h.log.Info("waiting", "step", step, "for", h.server.roster.names(h.cohort, waiting))
+				h.log.Info("waiting", "step", step, "for", h.server.roster.Names(h.cohort, waiting...))
 			}
 			if err := h.checkSoleWriter(ctx); err != nil {
 				return err
 			}
 		case <-timeout:
-			h.log.Warn("step timed out", "step", step, "after", limit, "missing", h.server.roster.names(h.cohort, waiting))
+			h.log.Warn("step timed out", "step", step, "after", limit, "missing", h.server.roster.Names(h.cohort, waiting...))
 			return nil
 		case <-ctx.Done():
 			return context.Cause(ctx)
@@ -198,7 +221,7 @@ func (h *host) checkSoleWriter(ctx context.Context) error {
 // commit takes all the posts that are at hand, stores them in one write, and only then answers.
 func (h *host) commit(ctx context.Context, first submission) error {
 	batch := []submission{first}
-	for more := true; more && len(batch) < len(h.posts); {
+	for more := true; more && len(batch) < len(h.View().Keys); {
 		select {
 		case next := <-h.submissions:
 			batch = append(batch, next)
@@ -210,9 +233,9 @@ func (h *host) commit(ctx context.Context, first submission) error {
 	var sizes wire.Writer
 	verdicts := make([]error, len(batch))
 	for i, x := range batch {
-		verdicts[i] = errLate
-		if x.board == h.view.Board {
-			verdicts[i] = h.take(x.post)
+		verdicts[i] = board.ErrLate
+		if x.board == h.View().Board {
+			verdicts[i] = h.Take(x.post)
 		}
 		if verdicts[i] == nil {
 			pieces = append(pieces, x.encoded)

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/internal/board/signed"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/node/internal/pinned"
@@ -28,7 +29,7 @@ const (
 // A request is from a known client with our roster.
 type request struct {
 	*http.Request
-	seat
+	roster.Seat
 	server    *Server
 	w         http.ResponseWriter
 	control   *http.ResponseController
@@ -55,7 +56,7 @@ func (s *Server) handler(serve func(*request)) http.Handler {
 			return
 		}
 		if !q.forwarded { // the server that it came through has done so
-			s.lines[q.client].admit(q.conn)
+			s.lines[q.Client].admit(q.conn)
 		}
 		serve(q)
 	})
@@ -63,15 +64,15 @@ func (s *Server) handler(serve func(*request)) http.Handler {
 
 func (q *request) parse() error {
 	roster, key := q.server.roster, pinned.Peer(q.TLS)
-	q.forwarded = key.Equal(roster.server.Key)
+	q.forwarded = key.Equal(roster.Server.Key)
 	if q.forwarded {
 		client, err := strconv.Atoi(q.Header.Get(headerClient))
-		if err != nil || client < 0 || client >= len(roster.clients) {
+		if err != nil || client < 0 || client >= len(roster.Clients) {
 			return errors.New("the server's key is no client's")
 		}
-		key = roster.clients[client].Key
+		key = roster.Clients[client].Key
 	}
-	q.seat = roster.seats[string(key)] // the handshake has checked it
+	q.Seat, _ = roster.Seat(key) // the handshake has checked it
 	if text := q.PathValue("round"); text != "" {
 		round, err := strconv.ParseUint(text, 10, 32)
 		q.round = uint32(round)

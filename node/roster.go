@@ -2,21 +2,13 @@ package node
 
 import (
 	"crypto/ed25519"
-	"crypto/rand"
-	"crypto/sha256"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 
-	"golang.org/x/text/unicode/norm"
-
-	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/board/cohort"
-	"github.com/eiffel/eiffel/internal/board/signed"
+	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/internal/keyfile"
 	"github.com/eiffel/eiffel/internal/text"
-	"github.com/eiffel/eiffel/internal/wire"
 )
 
 // A Party is the server or a client.
@@ -30,27 +22,15 @@ type Cohort struct {
 	Members []int // by their numbers in the roster, rising
 
 	Malicious, Dropouts, MinAccepted int // as in [engine.Config]
-
-	config engine.Config
 }
-
-func (c Cohort) quorum() int { return signed.Quorum(c.config.Clients, c.config.Malicious) }
 
 // A Roster is what all parties agree on beforehand: their keys, and the thresholds. Clients are
 // numbered from 0 in its order. It does not change once made.
 type Roster struct {
-	server     Party
-	clients    []Party
-	seed       string
-	cohortSize int // 0 for one round of all
-
+	inner   roster.Roster
+	clients []Party
 	cohorts []Cohort
-	seats   map[string]seat // by key
-	hash    signed.Digest
 }
-
-// A seat is a client's number in the roster, its cohort, and its number there.
-type seat struct{ client, cohort, place int }
 
 // RosterOptions set up a roster. The zero value is one round of all clients, with the
 // thresholds of [engine.DefaultConfig].
@@ -73,70 +53,62 @@ type RosterOptions struct {
 
 // NewRoster makes a roster.
 func NewRoster(server Party, clients []Party, o RosterOptions) (*Roster, error) {
-	configs, err := cohort.Thresholds{
-		Size: o.CohortSize, Malicious: o.Malicious, Dropouts: o.Dropouts, MinAccepted: o.MinAccepted, Share: o.MaliciousShare, Risk: o.Risk,
-	}.Configs(len(clients))
+	var listed []roster.Party
+	for _, p := range clients {
+		listed = append(listed, roster.Party(p))
+	}
+	return wrapRoster(roster.New(roster.Party(server), listed, o.Seed, cohort.Thresholds{
+		Size:        o.CohortSize,
+		Malicious:   o.Malicious,
+		Dropouts:    o.Dropouts,
+		MinAccepted: o.MinAccepted,
+		Share:       o.MaliciousShare,
+		Risk:        o.Risk,
+	}))
+}
+
+func wrapRoster(inner *roster.Roster, err error) (*Roster, error) {
 	if err != nil {
 		return nil, err
 	}
-	if o.Seed == "" {
-		o.Seed = rand.Text()
+	r := &Roster{inner: *inner}
+	for _, p := range inner.Clients {
+		r.clients = append(r.clients, Party(p))
 	}
-	r := &Roster{server: server, clients: slices.Clone(clients), seed: o.Seed, cohortSize: o.CohortSize}
-	if err := r.complete(configs); err != nil {
-		return nil, err
+	for _, c := range inner.Cohorts {
+		r.cohorts = append(r.cohorts, Cohort{
+			Members:     c.Members,
+			Malicious:   c.Config.Malicious,
+			Dropouts:    c.Config.Dropouts,
+			MinAccepted: c.Config.MinAccepted,
+		})
 	}
 	return r, nil
 }
 
-// complete checks the parties, and derives the rest.
-func (r *Roster) complete(configs []engine.Config) error {
-	r.seed, r.server.Name = norm.NFC.String(r.seed), norm.NFC.String(r.server.Name) // systems differ in how they store an accent
-	for i, p := range r.clients {
-		r.clients[i].Name = norm.NFC.String(p.Name)
+const maxRosterFile = 1 << 30
+
+// LoadRoster reads a roster's file.
+func LoadRoster(path string) (*Roster, error) {
+	data, err := text.ReadFile(path, maxRosterFile)
+	if err != nil {
+		return nil, err
 	}
-	if text.Printable(r.seed) != r.seed {
-		return fmt.Errorf("the seed %q is not printable text", r.seed)
+	r, err := ParseRoster(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", text.Printable(path), err)
 	}
-	w := wire.Writer("EIFFeL roster")
-	w.Bytes([]byte(r.seed))
-	w.Int(int64(len(r.clients)))
-	names, owners, keys := map[string]bool{}, map[string]string{}, [][]byte(nil)
-	for _, p := range append([]Party{r.server}, r.clients...) {
-		switch {
-		case p.Name == "" || len(p.Name) > 255 || text.Printable(p.Name) != p.Name || strings.TrimSpace(p.Name) != p.Name:
-			return fmt.Errorf("the name %q must be 1 to 255 bytes of printable text, with no space at either end", p.Name)
-		case len(p.Key) != ed25519.PublicKeySize:
-			return fmt.Errorf("%s has no Ed25519 key", p.Name)
-		case names[p.Name]:
-			return fmt.Errorf("the name %s is repeated", p.Name)
-		case owners[string(p.Key)] != "":
-			return fmt.Errorf("the key of %s is repeated, for %s", owners[string(p.Key)], p.Name)
-		}
-		names[p.Name], owners[string(p.Key)], keys = true, p.Name, append(keys, p.Key)
-		w.Bytes([]byte(p.Name))
-		w.Bytes(p.Key)
-	}
-	var sizes []int
-	for _, c := range configs {
-		sizes = append(sizes, c.Clients)
-		for _, x := range []int{c.Clients, c.Malicious, c.Dropouts, c.MinAccepted} {
-			w.Int(int64(x))
-		}
-	}
-	r.hash, r.seats = sha256.Sum256(w), map[string]seat{}
-	for c, members := range cohort.Split(keys[1:], r.seed, sizes) {
-		configs[c].Session = signed.Session(r.hash, c)
-		r.cohorts = append(r.cohorts, Cohort{members, configs[c].Malicious, configs[c].Dropouts, configs[c].MinAccepted, configs[c]})
-		for place, client := range members {
-			r.seats[string(r.clients[client].Key)] = seat{client, c, place}
-		}
-	}
-	return nil
+	return r, nil
 }
 
+// ParseRoster reads TOML, in UTF-8 or UTF-16.
+func ParseRoster(data []byte) (*Roster, error) { return wrapRoster(roster.Parse(data)) }
+
+// Bytes returns the roster as TOML.
+func (r *Roster) Bytes() []byte { return r.inner.Bytes() }
+
 // Server returns the server.
-func (r *Roster) Server() Party { return r.server }
+func (r *Roster) Server() Party { return Party(r.inner.Server) }
 
 // Clients returns the clients, which the caller must not change.
 func (r *Roster) Clients() []Party { return r.clients }
@@ -145,27 +117,7 @@ func (r *Roster) Clients() []Party { return r.clients }
 func (r *Roster) Cohorts() []Cohort { return r.cohorts }
 
 // Fingerprint is the same for two files that mean the same roster. Parties can compare it by eye.
-func (r *Roster) Fingerprint() string { return fmt.Sprintf("%x", r.hash[:16]) }
-
-func (r *Roster) view(cohort int, round Invitation) signed.View {
-	c := r.cohorts[cohort]
-	keys := make([]ed25519.PublicKey, len(c.Members))
-	for i, client := range c.Members {
-		keys[i] = r.clients[client].Key
-	}
-	return signed.NewView(c.config.Session, keys, round.Round, round.Dim, round.Metadata)
-}
-
-// names lists some of a cohort's members, and passes over numbers that are none.
-func (r *Roster) names(cohort int, places []int) string {
-	var names []string
-	for _, place := range places {
-		if members := r.cohorts[cohort].Members; place >= 0 && place < len(members) {
-			names = append(names, r.clients[members[place]].Name)
-		}
-	}
-	return text.List(names)
-}
+func (r *Roster) Fingerprint() string { return r.inner.Fingerprint() }
 
 // LoadKey reads a private key, as eiffel keygen or openssl genpkey -algorithm ed25519 writes it.
 func LoadKey(path string) (ed25519.PrivateKey, error) { return keyfile.LoadPrivate(path) }

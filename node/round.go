@@ -45,10 +45,10 @@ var ErrRoundMismatch = errors.New("the round is under way with other parameters"
 // A round is one that this process is running.
 type round struct {
 	Round
-	projection ff.Seed
-	ctx        context.Context
-	fail       context.CancelCauseFunc
-	boards     []watched[*openBoard] // by cohort; nil unless it is hosted here
+	rule   *predicate.Rule
+	ctx    context.Context
+	fail   context.CancelCauseFunc
+	boards []watched[*openBoard] // by cohort; nil unless it is hosted here
 }
 
 func (r *round) invitation() Invitation { return Invitation{r.Number, r.Dim, r.Metadata} }
@@ -101,7 +101,7 @@ func (s *Server) Round(ctx context.Context, spec Round) (*Result, error) {
 	case spec.Number > next:
 		return nil, fmt.Errorf("round %d cannot start before round %d has ended", spec.Number, next)
 	}
-	r := &round{Round: spec, ctx: ctx, fail: fail, boards: make([]watched[*openBoard], len(s.roster.cohorts))}
+	r := &round{Round: spec, ctx: ctx, fail: fail, boards: make([]watched[*openBoard], len(s.roster.Cohorts))}
 	if err := s.begin(ctx, r); err != nil {
 		return nil, err
 	}
@@ -138,10 +138,11 @@ func (s *Server) Round(ctx context.Context, spec Round) (*Result, error) {
 // terms returns what servers must agree on: a seed for the projection, the hash of the rule under
 // it, and the hash of what clients go by when they join.
 func (s *Server) terms(r *round, seed ff.Seed) ([]byte, error) {
-	rule, err := predicate.Compile(r.Predicate, r.Dim, predicate.Options{Clients: len(s.roster.clients), Seed: seed})
+	rule, err := s.roster.Cohorts[0].Config.Compile(r.Predicate.Seeded(seed), r.Dim)
 	if err != nil {
 		return nil, err
 	}
+	r.rule = rule
 	var w wire.Writer
 	w.Int(int64(r.Dim))
 	w.Bytes([]byte(r.Context))
@@ -164,12 +165,12 @@ func (s *Server) begin(ctx context.Context, r *round) error {
 			return err
 		}
 		var stored []byte
-		r.projection = ff.RandomSeed()
+		projection := ff.RandomSeed()
 		if len(entries) > 0 {
 			stored = entries[len(entries)-1]
-			copy(r.projection[:], stored)
+			copy(projection[:], stored)
 		}
-		terms, err := s.terms(r, r.projection)
+		terms, err := s.terms(r, projection)
 		if err != nil || bytes.Equal(terms, stored) {
 			return err
 		}
@@ -186,19 +187,19 @@ func (s *Server) begin(ctx context.Context, r *round) error {
 
 // fit refuses a round whose posts this process could not hold. A cluster's share is not known.
 func (s *Server) fit(r *round) error {
-	memory, err := engine.Memory(s.roster.cohorts[0].config, r.Predicate, r.Dim)
+	memory, err := engine.Memory(s.roster.Cohorts[0].Config, r.Predicate, r.Dim)
 	if s.cluster == nil {
-		memory *= int64(len(s.roster.cohorts))
+		memory *= int64(len(s.roster.Cohorts))
 	}
 	if err != nil {
 		return err
 	}
-	return machine.Fit(fmt.Sprintf("a round of %d clients and %d dimensions", len(s.roster.clients), r.Dim), memory)
+	return machine.Fit(fmt.Sprintf("a round of %d clients and %d dimensions", len(s.roster.Clients), r.Dim), memory)
 }
 
 // checkUnpublished allows new terms if no other server has the old ones, and no client has acted on what differs.
 func (s *Server) checkUnpublished(ctx context.Context, number uint32, onlyTheRule bool) error {
-	for c := range s.roster.cohorts {
+	for c := range s.roster.Cohorts {
 		entries, err := s.store.Journal(cohortJournal(number, c)).Read(ctx)
 		if err != nil {
 			return err
@@ -212,7 +213,7 @@ func (s *Server) checkUnpublished(ctx context.Context, number uint32, onlyTheRul
 
 func (s *Server) hostAll(ctx context.Context, r *round) error {
 	var hosts sync.WaitGroup
-	for c := range s.roster.cohorts {
+	for c := range s.roster.Cohorts {
 		hosts.Go(func() {
 			if err := s.host(r, c); err != nil {
 				r.fail(err)
@@ -226,7 +227,7 @@ func (s *Server) hostAll(ctx context.Context, r *round) error {
 // combine joins the cohorts' results, unless another server has.
 func (s *Server) combine(ctx context.Context, r *round) (*Result, error) {
 	var total cohort.Total
-	for c, own := range s.roster.cohorts {
+	for c, own := range s.roster.Cohorts {
 		part, err := s.cohortResult(ctx, r.Number, c)
 		if errors.Is(err, store.ErrDropped) {
 			return s.Result(ctx, r.Number)

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/board"
 	"github.com/eiffel/eiffel/internal/board/signed"
 	"github.com/eiffel/eiffel/internal/machine"
 	"github.com/eiffel/eiffel/internal/wire"
@@ -60,7 +61,7 @@ func (s *Server) servePost(q *request) {
 	s.watch(q, func(_ *round, b *openBoard) bool {
 		switch {
 		case b.over || b.closed[q.stage] != nil:
-			q.refuse(http.StatusConflict, "late", errLate)
+			q.refuse(http.StatusConflict, "late", board.ErrLate)
 		case b.view.Stage != q.stage:
 			return false // this server lags behind another
 		case q.ContentLength < 0 || q.ContentLength > b.postLimit:
@@ -73,7 +74,7 @@ func (s *Server) servePost(q *request) {
 }
 
 func (s *Server) receive(q *request, b *openBoard) {
-	defer s.lines[q.client].startUpload(q)()
+	defer s.lines[q.Client].startUpload(q)()
 	data := machine.Make[byte](int(q.ContentLength))
 	var err error
 	q.until(b.stopped, func() { _, err = io.ReadFull(&patientBody{q.Body, q.control}, data) })
@@ -83,8 +84,8 @@ func (s *Server) receive(q *request, b *openBoard) {
 	}
 	s.metrics.bytes.WithLabelValues("received").Add(float64(len(data)))
 	post, err := b.view.ParsePost(q.Context(), data)
-	if err == nil && post.From != q.place {
-		err = fmt.Errorf("the post is in the name of %s", s.roster.names(q.cohort, []int{post.From}))
+	if err == nil && post.From != q.Place {
+		err = fmt.Errorf("the post is in the name of %s", s.roster.Names(q.Cohort, post.From))
 	}
 	if err == nil {
 		x := submission{b.view.Board, post, data, make(chan error, 1)}
@@ -100,13 +101,13 @@ func (s *Server) receive(q *request, b *openBoard) {
 		}
 	}
 	switch {
-	case err == nil || errors.Is(err, errRepeated):
+	case err == nil || errors.Is(err, board.ErrRepeated):
 		q.reply()
-	case errors.Is(err, errLate):
+	case errors.Is(err, board.ErrLate):
 		q.refuse(http.StatusConflict, "late", err)
 	default:
-		if s.lines[q.client].firstRefusal(b.view.Board) {
-			s.log.Warn("post refused", "round", q.round, "step", q.stage.String(), "client", s.roster.clients[q.client].Name, "error", err)
+		if s.lines[q.Client].firstRefusal(b.view.Board) {
+			s.log.Warn("post refused", "round", q.round, "step", q.stage.String(), "client", s.roster.Clients[q.Client].Name, "error", err)
 		}
 		q.refuse(http.StatusUnprocessableEntity, "invalid", err)
 	}
@@ -118,8 +119,7 @@ func (s *Server) serveDelivery(q *request) {
 		case b.over:
 			http.Error(q.w, "the round is over", http.StatusGone)
 		case closed != nil:
-			delivery := signed.NewDelivery(q.stage, s.roster.cohorts[q.cohort].quorum(), closed.record, closed.sources, closed.inboxes[q.place])
-			q.until(b.stopped, func() { q.reply(delivery.Encode()...) })
+			q.until(b.stopped, func() { q.reply(closed.Delivery(q.Place)...) })
 		default:
 			return false
 		}
@@ -137,7 +137,7 @@ func (s *Server) watch(q *request, answer func(*round, *openBoard) bool) {
 		var poll <-chan time.Time
 		b = nil
 		if r != nil && (q.round == 0 || q.round == r.Number) {
-			b, boardChanged = r.boards[q.cohort].get()
+			b, boardChanged = r.boards[q.Cohort].get()
 		}
 		if b != nil && answer(r, b) || b == nil && s.answerElsewhere(q) {
 			return
@@ -167,7 +167,7 @@ func (s *Server) watch(q *request, answer func(*round, *openBoard) bool) {
 
 func (s *Server) answerElsewhere(q *request) bool {
 	if q.round != 0 {
-		if over, _ := s.isOver(q.Context(), q.round, q.cohort); over { // if the board is unreachable, the client waits
+		if over, _ := s.isOver(q.Context(), q.round, q.Cohort); over { // if the board is unreachable, the client waits
 			http.Error(q.w, "the round is over", http.StatusGone)
 			return true
 		}
@@ -193,7 +193,7 @@ func (s *Server) serveOutcome(q *request) {
 	defer s.busy.Add(-1)
 	defer s.noteBusy()
 	o := outcomeJSON{Accepted: len(r.Accepted), ScaledTo: r.ScaledTo, Error: keepError(r.failure)}
-	if i, found := slices.BinarySearchFunc(r.Rejected, q.client, func(x engine.Rejection, client int) int { return x.Client - client }); found {
+	if i, found := slices.BinarySearchFunc(r.Rejected, q.Client, func(x engine.Rejection, client int) int { return x.Client - client }); found {
 		o.Rejected = (*rejectionJSON)(&r.Rejected[i])
 	}
 	header, _ := json.Marshal(o)

@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/node/internal/pinned"
 	"github.com/eiffel/eiffel/node/internal/store"
 )
@@ -39,7 +40,7 @@ type ServerConfig struct {
 // A Server hosts the board. Its methods are safe for concurrent use, and rounds run one at a time.
 type Server struct {
 	config  ServerConfig
-	roster  *Roster
+	roster  *roster.Roster
 	log     *slog.Logger
 	store   *store.Store
 	cluster *cluster // or nil
@@ -84,7 +85,7 @@ func NewServer(ctx context.Context, listener net.Listener, config ServerConfig) 
 	if s.cluster != nil {
 		s.background.Go(s.cluster.takeTasks)
 	}
-	s.log.Info("listening", "address", listener.Addr().String(), "roster", s.roster.Fingerprint(), "clients", len(s.roster.clients), "cohorts", len(s.roster.cohorts))
+	s.log.Info("listening", "address", listener.Addr().String(), "roster", s.roster.Fingerprint(), "clients", len(s.roster.Clients), "cohorts", len(s.roster.Cohorts))
 	return s, nil
 }
 
@@ -93,15 +94,15 @@ func newServer(config ServerConfig) (*Server, *tls.Config, error) {
 	switch {
 	case err != nil:
 		return nil, nil, err
-	case !public.Equal(config.Roster.server.Key):
-		return nil, nil, fmt.Errorf("this key is not that of the roster's server, %s", config.Roster.server.Name)
+	case !public.Equal(config.Roster.Server().Key):
+		return nil, nil, fmt.Errorf("this key is not that of the roster's server, %s", config.Roster.Server().Name)
 	case config.StepTimeout < 0 || config.JoinTimeout < 0:
 		return nil, nil, errors.New("a timeout is negative")
 	}
 	config.StepTimeout, config.JoinTimeout = cmp.Or(config.StepTimeout, 30*time.Second), cmp.Or(config.JoinTimeout, 5*time.Minute)
-	s := &Server{config: config, roster: config.Roster, log: orSilent(config.Logger), metrics: newMetrics(), lines: make([]line, len(config.Roster.clients))}
+	s := &Server{config: config, roster: &config.Roster.inner, log: orSilent(config.Logger), metrics: newMetrics(), lines: make([]line, len(config.Roster.clients))}
 	tlsConfig, err := pinned.Config(config.Key, func(peer ed25519.PublicKey) bool {
-		_, known := s.roster.seats[string(peer)]
+		_, known := s.roster.Seat(peer)
 		known = known || config.Cluster != nil && peer.Equal(public)
 		if !known {
 			s.metrics.refused.WithLabelValues("stranger").Inc()

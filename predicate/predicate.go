@@ -10,11 +10,13 @@
 package predicate
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
 
+	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/snip"
 )
 
@@ -24,6 +26,7 @@ type Predicate struct {
 	clauses   []clause
 	projected bool
 	dim       int // after projection
+	seed      ff.Seed
 }
 
 // A clause adds its condition to the merged ones. Those already have the reference.
@@ -127,6 +130,7 @@ func All(predicates ...Predicate) Predicate {
 		if p.projected {
 			all = all.Project(p.dim)
 		}
+		all.seed = cmp.Or(all.seed, p.seed)
 	}
 	return all
 }
@@ -140,6 +144,13 @@ func (p Predicate) Project(dim int) Predicate {
 		p.clauses = append(slices.Clip(p.clauses), clause{merge: func(*conditions) error { return conflict }})
 	}
 	p.projected, p.dim = true, dim
+	return p
+}
+
+// Seeded fixes the seed of any projection, so that rounds whose sums will be added up can share it.
+// Take a fresh one each time: a client that knows it in advance can hide in what is projected away.
+func (p Predicate) Seeded(seed ff.Seed) Predicate {
+	p.seed = seed
 	return p
 }
 

@@ -1,6 +1,7 @@
 package predicate
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -63,10 +64,8 @@ func compile(p Predicate, dim int, options Options) (*Rule, error) {
 	case p.projected && (p.dim < 1 || p.dim > dim):
 		return nil, fmt.Errorf("cannot project %d dimensions to %d: choose 1 to %d", dim, p.dim, dim)
 	case p.projected:
-		r.projection.to, r.projection.seed = p.dim, options.Seed
-		if options.Seed == (ff.Seed{}) {
-			r.projection.seed = ff.RandomSeed()
-		}
+		r.projection.to = p.dim
+		r.projection.seed = cmp.Or(options.Seed, p.seed, ff.RandomSeed())
 	}
 	reference, err := p.reference(dim)
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/bench/attack"
 	"github.com/eiffel/eiffel/internal/bench/brea"
 	"github.com/eiffel/eiffel/internal/board/cohort"
@@ -157,8 +158,6 @@ func (c Case) play(ctx context.Context, in *inputs) (*engine.Result, error) {
 		return cohort.Aggregate(ctx, configs, in.predicate, in.updates)
 	}
 	plan := attack.Plan(c.config(), in.attackers)
-	if c.Project > 0 {
-		plan[0] = tamper.Client{Inbox: in.noteRule(c.config())}
-	}
+	in.predicate = in.predicate.Seeded(ff.RandomSeed()) // so that the sum can be checked
 	return engine.Aggregate(tamper.With(ctx, plan), c.config(), in.predicate, in.updates)
 }

@@ -30,7 +30,6 @@ type inputs struct {
 	malicious wire.Set
 	poisoned  wire.Set
 	attackers map[int]attack.Attack
-	rule      *predicate.Rule // of the last round, if it had a projection
 }
 
 func newInputs(c Case) (*inputs, error) {
@@ -106,18 +105,6 @@ func namedPredicate(name string, v []float64, step float64) predicate.Predicate 
 	return predicate.NormBound(1)
 }
 
-// noteRule returns a hook that reads the rule, and so the projection's seed, off the board.
-func (in *inputs) noteRule(config engine.Config) func(inbox [][]byte) [][]byte {
-	return func(inbox [][]byte) [][]byte {
-		if h, body, _ := wire.Parse(inbox[0]); engine.Step(h.Step) == engine.StepAnnounce {
-			record := wire.NewReader(body)
-			record.Set(config.Clients)
-			in.rule, _ = predicate.ParseRule(record.Bytes(), ff.P50) // without it, the sum fails its check
-		}
-		return inbox
-	}
-}
-
 // check compares a round's verdicts and sum with what its inputs call for.
 func (in *inputs) check(ctx context.Context, c Case, result *engine.Result) error {
 	accepted := wire.SetOf(c.N, result.Accepted...)
@@ -133,9 +120,9 @@ func (in *inputs) check(ctx context.Context, c Case, result *engine.Result) erro
 		return fmt.Errorf("it selected %d updates, not %d", accepted.Len(), c.breaConfig().Selected)
 	}
 	want, tolerance := in.plainSum(result), float64(c.N)*result.Resolution
-	if in.rule != nil {
+	if c.Project > 0 {
 		var err error
-		if want, err = in.projectedSum(ctx, result); err != nil {
+		if want, err = in.projectedSum(ctx, c, result); err != nil {
 			return err
 		}
 		tolerance *= 2 * math.Sqrt(float64(c.Project))
@@ -165,17 +152,21 @@ func (in *inputs) plainSum(result *engine.Result) []float64 {
 	return sum
 }
 
-func (in *inputs) projectedSum(ctx context.Context, result *engine.Result) ([]float64, error) {
-	sum, wide := make([]ff.Element, in.rule.Circuit().Inputs()), slices.Clone(result.Sum)
+func (in *inputs) projectedSum(ctx context.Context, c Case, result *engine.Result) ([]float64, error) {
+	rule, err := predicate.Compile(in.predicate, c.D, predicate.Options{})
+	if err != nil {
+		return nil, err
+	}
+	sum, wide := make([]ff.Element, rule.Circuit().Inputs()), slices.Clone(result.Sum)
 	for _, i := range result.Accepted {
 		for j, x := range in.updates[i] {
 			wide[j] = float64(x)
 		}
-		encoding, err := in.rule.Encode(ctx, wide, false)
+		encoding, err := rule.Encode(ctx, wide, false)
 		if err != nil {
 			return nil, err
 		}
 		ff.P50.AddVec(sum, sum, encoding.Values)
 	}
-	return in.rule.Decode(sum, len(result.Accepted))
+	return rule.Decode(sum, len(result.Accepted))
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
-	"github.com/eiffel/eiffel/internal/draw"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/predicate"
 )
@@ -108,7 +107,7 @@ func splitAtRandom(configs []engine.Config) [][]int {
 // Aggregate splits the clients at random, and runs each cohort's round in this process, one after
 // another, under one projection.
 func Aggregate[F float32 | float64](ctx context.Context, configs []engine.Config, p predicate.Predicate, updates [][]F) (*engine.Result, error) {
-	ctx = draw.Pin(ctx, draw.Projection, ff.RandomSeed())
+	p = p.Seeded(ff.RandomSeed())
 	members := splitAtRandom(configs)
 	var total Total
 	for c, config := range configs {

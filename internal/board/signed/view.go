@@ -31,10 +31,18 @@ func hash(label string, parts ...[]byte) Digest {
 // A Stage is a step of the engine, or one of two at which clients only sign their view.
 type Stage uint8
 
-// Clients confirm the challenge before they answer it, and the accepted list before they sum it.
+// The stages.
 const (
-	Announce               = Stage(engine.StepAnnounce)
-	Aggregate              = Stage(engine.StepAggregate)
+	Announce  = Stage(engine.StepAnnounce)
+	Commit    = Stage(engine.StepCommit)
+	Deal      = Stage(engine.StepDeal)
+	Flag      = Stage(engine.StepFlag)
+	Reveal    = Stage(engine.StepReveal)
+	Summarise = Stage(engine.StepSummarise)
+	Dispute   = Stage(engine.StepDispute)
+	Aggregate = Stage(engine.StepAggregate)
+
+	// Clients confirm the challenge before they answer it, and the accepted list before they sum it.
 	ConfirmChallenge Stage = 64
 	ConfirmAccepted  Stage = 65
 )
@@ -44,7 +52,7 @@ func (s Stage) Confirms() bool { return s == ConfirmChallenge || s == ConfirmAcc
 
 // NeedsQuorum reports whether a client goes on only if a quorum has posted on its view. Those
 // at Announce share its context, and those at Commit its predicate.
-func (s Stage) NeedsQuorum() bool { return s <= Stage(engine.StepCommit) || s.Confirms() }
+func (s Stage) NeedsQuorum() bool { return s <= Commit || s.Confirms() }
 
 func (s Stage) String() string {
 	if s.Confirms() {

@@ -1,4 +1,4 @@
-package node
+package roster
 
 import (
 	"bytes"
@@ -14,12 +14,9 @@ import (
 	"github.com/eiffel/eiffel/internal/text"
 )
 
-const (
-	rosterVersion = 1
-	maxRosterFile = 1 << 30
-)
+const rosterVersion = 1
 
-type rosterFile struct {
+type file struct {
 	Version    int    `toml:"version"`
 	Seed       string `toml:"seed"`
 	CohortSize int    `toml:"cohort_size,omitempty"`
@@ -42,40 +39,27 @@ type partyEntry struct {
 
 // Bytes returns the roster as TOML.
 func (r *Roster) Bytes() []byte {
-	f := rosterFile{Version: rosterVersion, Seed: r.seed, CohortSize: r.cohortSize, Server: partyEntry{r.server.Name, keyfile.Line(r.server.Key)}}
-	for _, p := range r.clients {
+	f := file{Version: rosterVersion, Seed: r.Seed, CohortSize: r.CohortSize, Server: partyEntry{r.Server.Name, keyfile.Line(r.Server.Key)}}
+	for _, p := range r.Clients {
 		f.Clients = append(f.Clients, partyEntry{p.Name, keyfile.Line(p.Key)})
 	}
-	for _, c := range r.cohorts {
-		f.Cohorts = append(f.Cohorts, thresholds{&c.Malicious, &c.Dropouts, &c.MinAccepted})
+	for _, c := range r.Cohorts {
+		f.Cohorts = append(f.Cohorts, thresholds{Malicious: &c.Config.Malicious, Dropouts: &c.Config.Dropouts, MinAccepted: &c.Config.MinAccepted})
 	}
-	if r.cohortSize == 0 {
+	if r.CohortSize == 0 {
 		f.thresholds, f.Cohorts = f.Cohorts[0], nil
 	}
 	data, _ := toml.Marshal(f) // fails only for types that TOML lacks
 	return append([]byte("# An EIFFeL roster. Every party needs the same one; comments and layout may differ.\n"), data...)
 }
 
-// LoadRoster reads a roster's file.
-func LoadRoster(path string) (*Roster, error) {
-	data, err := text.ReadFile(path, maxRosterFile)
+// Parse reads TOML, in UTF-8 or UTF-16.
+func Parse(data []byte) (*Roster, error) {
+	f, err := decode(data)
 	if err != nil {
 		return nil, err
 	}
-	r, err := ParseRoster(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", text.Printable(path), err)
-	}
-	return r, nil
-}
-
-// ParseRoster reads TOML, in UTF-8 or UTF-16.
-func ParseRoster(data []byte) (*Roster, error) {
-	f, err := decodeRoster(data)
-	if err != nil {
-		return nil, err
-	}
-	r := &Roster{seed: f.Seed, cohortSize: f.CohortSize}
+	r := &Roster{Seed: f.Seed, CohortSize: f.CohortSize}
 	for i, entry := range append([]partyEntry{f.Server}, f.Clients...) {
 		who := "[server]"
 		if i > 0 {
@@ -88,9 +72,9 @@ func ParseRoster(data []byte) (*Roster, error) {
 		if err != nil {
 			return nil, fmt.Errorf("the key of %s, %s: %w", who, text.Printable(entry.Name), err)
 		}
-		r.clients = append(r.clients, Party{entry.Name, key})
+		r.Clients = append(r.Clients, Party{Name: entry.Name, Key: key})
 	}
-	r.server, r.clients = r.clients[0], r.clients[1:]
+	r.Server, r.Clients = r.Clients[0], r.Clients[1:]
 	configs, err := f.configs()
 	if err == nil {
 		err = r.complete(configs)
@@ -101,7 +85,7 @@ func ParseRoster(data []byte) (*Roster, error) {
 	return r, nil
 }
 
-func decodeRoster(data []byte) (f rosterFile, err error) {
+func decode(data []byte) (f file, err error) {
 	if data, err = text.Decode(data); err != nil {
 		return f, err
 	}
@@ -128,7 +112,7 @@ func decodeRoster(data []byte) (f rosterFile, err error) {
 	return f, err
 }
 
-func (f rosterFile) configs() (configs []engine.Config, err error) {
+func (f file) configs() (configs []engine.Config, err error) {
 	sizes, err := cohort.Sizes(len(f.Clients), f.CohortSize)
 	switch {
 	case err != nil:

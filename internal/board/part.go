@@ -1,0 +1,163 @@
+package board
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/board/signed"
+	"github.com/eiffel/eiffel/internal/wire"
+)
+
+// A Part is a client's in one round. It stands between the engine, which trusts the board, and
+// the server, which may show anything.
+//
+// At each stage, send [Part.Post] and give [Part.Read] the delivery. The last stage is Aggregate,
+// which has no delivery.
+type Part struct {
+	*Client
+	offer Offer
+	view  signed.View
+
+	next      []engine.Message // the engine's post, which may wait for a confirmation
+	announced signed.Digest
+	deal      *signed.Post   // its own
+	citations map[int][]byte // by dealer, of what arrived from it
+	summaries signed.Closed  // which vouches for the evidence in a dispute
+}
+
+// ErrLeftOut means that a round went on without this client. Its update is unused.
+var ErrLeftOut = errors.New("the server left this client out: its context differs from that of most others")
+
+// Stage returns the stage that is open, as the client sees the board.
+func (p *Part) Stage() signed.Stage { return p.view.Stage }
+
+// Offered returns what the client has made of its update.
+func (p *Part) Offered() engine.Offered { return p.engine.Offered() }
+
+// Post returns the signed post for the open stage in pieces, or nil if the client has none.
+func (p *Part) Post(ctx context.Context) ([][]byte, error) {
+	messages, extra := p.next, []byte(nil)
+	switch {
+	case p.Stage().Confirms():
+		messages = nil
+	case messages == nil:
+		return nil, nil
+	case p.Stage() == signed.Announce:
+		extra = signed.ContextHash(p.offer.Context)
+	case p.Stage() == signed.Flag:
+		for _, dealer := range p.view.Flagged(messages[0]) {
+			extra = append(extra, p.citations[dealer]...)
+		}
+	}
+	post, err := p.view.Sign(ctx, p.key, p.Place, extra, messages)
+	if err != nil {
+		return nil, err
+	}
+	pieces := post.Encode()
+	post.Messages = nil // its hashes are enough from here on
+	switch p.Stage() {
+	case signed.Announce:
+		p.announced = post.Hash()
+	case signed.Deal:
+		p.deal = post
+	}
+	return pieces, nil
+}
+
+// Limit bounds the bytes in the open stage's delivery.
+func (p *Part) Limit() int64 { return p.view.DeliveryLimit(p.engine.InboxLimit()) }
+
+// Read checks what the server delivers once the stage has closed, and moves on. It keeps the
+// delivery, and changes it. After an error the client has left the round.
+func (p *Part) Read(ctx context.Context, delivery []byte) error {
+	d, inner, err := p.check(ctx, delivery)
+	if errors.Is(err, ErrLeftOut) {
+		return err
+	}
+	if err != nil {
+		return cmp.Or(context.Cause(ctx), Cheated("%w", err))
+	}
+	if p.Stage() == signed.Announce {
+		if err := p.offer.Enter(); err != nil {
+			return err
+		}
+	}
+	if !p.Stage().Confirms() {
+		inbox := append([]engine.Message{inner}, d.Messages...)
+		if p.next, err = p.engine.Handle(ctx, inbox); err != nil {
+			return err
+		}
+	}
+	p.view = p.view.After(d.Record, cmp.Or(p.engine.Step(), engine.StepAggregate))
+	return nil
+}
+
+// check returns a delivery that is signed for this client's board, and the engine's record in it.
+func (p *Part) check(ctx context.Context, reply []byte) (d signed.Delivery, inner engine.Message, err error) {
+	if d, err = p.view.ParseDelivery(reply); err != nil {
+		return d, nil, err
+	}
+	source, inner, err := p.view.ReadRecord(d.Record)
+	if err != nil {
+		return d, nil, err
+	}
+	switch p.Stage() {
+	case signed.Summarise:
+		p.summaries = source
+	case signed.Dispute:
+		source = p.summaries
+	}
+	hashes, err := source.Check(ctx, d)
+	if err != nil {
+		return d, nil, err
+	}
+	switch p.Stage() {
+	case signed.Announce:
+		if source.Covered[p.Place] != p.announced { // as when an earlier process announced its key
+			return d, nil, ErrLeftOut
+		}
+		err = p.checkContexts(d)
+	case signed.Deal:
+		p.noteCitations(d, hashes)
+	case signed.Flag:
+		err = p.checkFlags(d)
+	}
+	if need := p.roster.Cohorts[p.Cohort].Quorum(); err == nil && p.Stage().NeedsQuorum() && len(d.Seals) < need {
+		err = fmt.Errorf("only %d clients signed this view of the board, and it takes %d", len(d.Seals), need)
+	}
+	return d, inner, err
+}
+
+func (p *Part) checkContexts(d signed.Delivery) error {
+	own := signed.ContextHash(p.offer.Context)
+	if i := slices.IndexFunc(d.Seals, func(s signed.Seal) bool { return !bytes.Equal(s.Extra, own) }); i >= 0 {
+		return fmt.Errorf("it lets in %s, whose context differs from this client's", p.roster.Names(p.Cohort, d.Seals[i].From))
+	}
+	return nil
+}
+
+// noteCitations relies on the engine's order, a check string and then an envelope. It refuses any other.
+func (p *Part) noteCitations(d signed.Delivery, hashes []signed.Digest) {
+	p.citations = map[int][]byte{}
+	for i := 0; i+1 < len(hashes); i += 2 {
+		h, _, _ := wire.Parse(d.Messages[i])
+		p.citations[h.From] = signed.Citation(hashes[i], hashes[i+1])
+	}
+}
+
+// checkFlags requires each flag on this client to cite what it really sent. The holder then has
+// that share already, so revealing it shows the server only what a malicious holder could.
+func (p *Part) checkFlags(d signed.Delivery) error {
+	for _, message := range d.Messages {
+		h, _, _ := wire.Parse(message)
+		if i := slices.Index(p.view.Flagged(message), p.Place); i >= 0 && !p.deal.Cites(d.SealOf(h.From), i) {
+			return fmt.Errorf("it passes on a flag from %s that cites something other than what this client dealt", p.roster.Names(p.Cohort, h.From))
+		}
+	}
+	return nil
+}
