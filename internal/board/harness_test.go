@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/eiffel/eiffel/engine"
@@ -134,14 +135,16 @@ func (b *table) ended() bool {
 }
 
 // runTo plays honestly until a stage is open or the round has ended, and lists the stages that closed.
-func (b *table) runTo(stage signed.Stage) (closed []signed.Stage) {
+func (b *table) runTo(stage signed.Stage) string {
+	var closed []string
 	for !b.ended() && b.ledger.View().Stage != stage {
-		closed = append(closed, b.close())
+		last := b.close()
+		closed = append(closed, last.String())
 		if !b.ended() {
-			b.deliver(closed[len(closed)-1])
+			b.deliver(last)
 		}
 	}
-	return closed
+	return strings.Join(closed, " ")
 }
 
 // summed requires the round to have ended with the sum of these clients' updates.

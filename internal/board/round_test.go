@@ -2,7 +2,6 @@ package board_test
 
 import (
 	"errors"
-	"fmt"
 	"testing"
 
 	"github.com/eiffel/eiffel/engine"
@@ -19,8 +18,8 @@ const end = signed.Stage(engine.StepNone)
 
 func TestAWholeSignedRound(t *testing.T) {
 	b := newTable(t, newRoster(6, cohort.Thresholds{}), 0, predicate.NormBound(1), mixed)
-	want := "[announce commit deal flag confirm-challenge summarise confirm-accepted aggregate]"
-	if got := fmt.Sprint(b.runTo(end)); got != want {
+	want := "announce commit deal flag confirm-challenge summarise confirm-accepted aggregate"
+	if got := b.runTo(end); got != want {
 		t.Error(got)
 	}
 	result := b.summed(b.ledger, mixed, 1, 3, 4, 5)

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"time"
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
@@ -130,7 +129,11 @@ func (t *Total) addCosts(members []int, population int, costs []engine.Cost) {
 	for _, cost := range costs {
 		at, found := slices.BinarySearchFunc(t.result.Costs, cost.Step, func(c engine.Cost, step engine.Step) int { return int(c.Step) - int(step) })
 		if !found {
-			t.result.Costs = slices.Insert(t.result.Costs, at, engine.Cost{Step: cost.Step, ClientTime: make([]time.Duration, population), ClientBytes: make([]int64, population)})
+			t.result.Costs = slices.Insert(t.result.Costs, at, engine.Cost{
+				Step:        cost.Step,
+				ClientTime:  zerosLike(cost.ClientTime, population),
+				ClientBytes: zerosLike(cost.ClientBytes, population),
+			})
 		}
 		sum := &t.result.Costs[at]
 		sum.ServerTime, sum.ServerBytes, sum.RelayBytes = sum.ServerTime+cost.ServerTime, sum.ServerBytes+cost.ServerBytes, sum.RelayBytes+cost.RelayBytes
@@ -139,3 +142,5 @@ func (t *Total) addCosts(members []int, population int, costs []engine.Cost) {
 		}
 	}
 }
+
+func zerosLike[T any](_ []T, n int) []T { return make([]T, n) }
