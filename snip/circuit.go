@@ -11,6 +11,7 @@ const (
 	MaxInputs     = 1 << 26
 	MaxOperations = 1 << 16
 
+	spareInputs   = 64 // beyond MaxInputs, for what goes with a vector of that length
 	maxSketchRows = 256
 	maxChoices    = 1 << 10
 )
@@ -68,7 +69,7 @@ type op struct {
 }
 
 func newCircuit(inputs int64) (Circuit, error) {
-	if inputs < 1 || inputs > MaxInputs {
+	if inputs < 1 || inputs > MaxInputs+spareInputs {
 		return Circuit{}, fmt.Errorf("snip: a circuit takes 1 to %d inputs, not %d", MaxInputs, inputs)
 	}
 	return Circuit{[]op{{code: opInput, length: int(inputs)}}}, nil

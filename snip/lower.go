@@ -295,7 +295,9 @@ func (l *lowering) limitWork() {
 			}
 		}
 	}
-	if limit := 4 * l.budget; !(work <= float64(limit)) {
+	// Where the budget is at its cap, the longest input still has room for a guard and a few products.
+	limit := max(4*l.budget, 128*int64(l.inputs()))
+	if !(work <= float64(limit)) {
 		l.tooLarge("steps to prove it and expand its queries", limit)
 	}
 }
