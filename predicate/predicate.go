@@ -7,13 +7,15 @@
 // An update that is valid in floating point, even exactly at a bound, satisfies the
 // circuit. One that misses by over 1% of a radius, or 0.01 of a cosine, does not.
 // [Compile] refuses parameters for which it cannot promise both.
+//
+// A rule is the same to the bit on every machine. So each product here that meets a sum is
+// converted to float64, which keeps the compiler from fusing the two.
 package predicate
 
 import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/eiffel/eiffel/ff"
@@ -23,7 +25,12 @@ import (
 // A Predicate is a condition on an update u. Mistakes in its parameters surface in [Compile].
 // It keeps the reference vector v that it is given, which must not change meanwhile.
 type Predicate struct {
-	clauses   []clause
+	clauses []clause
+
+	// With a split, the clauses are on the numbers before it, and rest is on the others.
+	split int
+	rest  []clause
+
 	projected bool
 	dim       int // after projection
 	seed      ff.Seed
@@ -36,39 +43,47 @@ type clause struct {
 	merge          func(c *conditions) error
 }
 
-// conditions are all that a predicate asks, in floating point.
-type conditions struct {
-	bound, radius float64 // +Inf if there is none
-	cosine        float64 // -Inf if there is none
-	reference     []float64
-	referenceNorm float64
-	custom        []Definition
+func single(merge func(c *conditions) error) Predicate {
+	return Predicate{clauses: []clause{{merge: merge}}}
 }
 
-func (c *conditions) hasBound() bool  { return !math.IsInf(c.bound, 1) }
-func (c *conditions) hasBall() bool   { return !math.IsInf(c.radius, 1) }
-func (c *conditions) hasCosine() bool { return !math.IsInf(c.cosine, -1) }
+func around(v []float64, merge func(c *conditions) error) Predicate {
+	return Predicate{clauses: []clause{{reference: v, needsReference: true, merge: merge}}}
+}
 
-// Norms stay in a range in which their squares, and scales, are ordinary float64s.
-const minNorm, maxNorm = 1e-150, 1e150
-
-func checkNorm(what string, x float64) error {
-	if !(x >= minNorm && x <= maxNorm) {
-		return fmt.Errorf("%s is %g; it must be positive, from %g to %g", what, x, minNorm, maxNorm)
-	}
-	return nil
+// spoiled returns p with a mistake for [Compile] to report.
+func (p Predicate) spoiled(format string, args ...any) Predicate {
+	mistake := fmt.Errorf(format, args...)
+	p.clauses = append(slices.Clip(p.clauses), clause{merge: func(*conditions) error { return mistake }})
+	return p
 }
 
 // NormBound holds when ‖u‖ ≤ radius.
 func NormBound(radius float64) Predicate {
-	return Predicate{clauses: []clause{{merge: func(c *conditions) error {
+	return single(func(c *conditions) error {
 		c.bound = min(c.bound, radius)
 		return checkNorm("the norm bound", radius)
-	}}}}
+	})
 }
 
-func around(v []float64, merge func(c *conditions) error) Predicate {
-	return Predicate{clauses: []clause{{v, true, merge}}}
+// ClipTo is a [NormBound] to which every client clips. Each also shares one bit, which says whether
+// its update was longer, and the server learns the sum of those bits: see [Adaptive].
+// It needs the short round, and does not combine with a cosine.
+func ClipTo(radius float64) Predicate {
+	return All(NormBound(radius), single(func(c *conditions) error {
+		c.counted = true
+		return nil
+	}))
+}
+
+// Box holds when every coordinate of u is within ±limit. It needs the short round, with no pad and
+// equal weights. Its proof has a gate for each bit of each coordinate, so a client's time and traffic
+// are some 30 to 50 times those under a norm bound.
+func Box(limit float64) Predicate {
+	return single(func(c *conditions) error {
+		c.box = min(c.box, limit)
+		return checkNorm("the box's limit", limit)
+	})
 }
 
 // NormBall holds when ‖u - v‖ ≤ radius.
@@ -111,37 +126,60 @@ type Definition func(b *snip.Builder, x snip.Value, scale float64)
 // Custom holds when the definition's assertions do, and ‖u‖ ≤ largestNorm. That bound sets
 // the scale, and keeps ‖x‖ within 2^18, so that sums and inner products cannot wrap.
 // Products of higher degree can: bounding those is up to the definition.
+//
+// It is refused with a pad, whose noise a circuit would see, and with unequal weights. In the short
+// round a client makes all 64 draws, so that its time says nothing of their outcome.
 func Custom(largestNorm float64, define Definition) Predicate {
-	return All(NormBound(largestNorm), Predicate{clauses: []clause{{merge: func(c *conditions) error {
+	return All(NormBound(largestNorm), single(func(c *conditions) error {
 		if define == nil {
 			return errors.New("a custom predicate has no definition")
 		}
 		c.custom = append(c.custom, define)
 		return nil
-	}}}})
+	}))
 }
 
 // All holds when every one of the predicates does. They must have the same reference, and a
 // projection of one applies to all.
 func All(predicates ...Predicate) Predicate {
+	if len(predicates) == 1 {
+		return predicates[0]
+	}
 	var all Predicate
 	for _, p := range predicates {
 		all.clauses = append(all.clauses, p.clauses...)
+		all.seed = cmp.Or(all.seed, p.seed)
 		if p.projected {
 			all = all.Project(p.dim)
 		}
-		all.seed = cmp.Or(all.seed, p.seed)
+		if p.split != 0 {
+			all = all.spoiled("a split must come last: combine the conditions on each of its parts")
+		}
 	}
 	return all
 }
 
+// Split holds when first does on u[:at], and second on u[at:]. Each part has its own scale, so a
+// model's buffers need not use up the bound on its parameters. It needs the short round, and takes no
+// projection and no [Custom].
+func Split(at int, first, second Predicate) Predicate {
+	p := Predicate{clauses: first.clauses, split: at, rest: second.clauses}
+	switch {
+	case at < 1:
+		return p.spoiled("it is split at %d, which leaves the first part empty", at)
+	case first.split != 0 || second.split != 0 || first.projected || second.projected:
+		return p.spoiled("the parts of a split can be neither split nor projected")
+	}
+	return p
+}
+
 // Project checks and sums a random projection to dim dimensions, which is drawn anew each
 // round. Every promise then concerns the projected vectors. The sum is mapped back without
-// bias, which from d dimensions multiplies norms, an attacker's too, by about √(d/dim).
+// bias, which from d dimensions multiplies norms, an attacker's too, by up to √(D/dim),
+// where D is d rounded up to a power of two.
 func (p Predicate) Project(dim int) Predicate {
 	if p.projected && p.dim != dim {
-		conflict := fmt.Errorf("it projects to both %d and %d dimensions", p.dim, dim)
-		p.clauses = append(slices.Clip(p.clauses), clause{merge: func(*conditions) error { return conflict }})
+		p = p.spoiled("it projects to both %d and %d dimensions", p.dim, dim)
 	}
 	p.projected, p.dim = true, dim
 	return p
@@ -152,45 +190,4 @@ func (p Predicate) Project(dim int) Predicate {
 func (p Predicate) Seeded(seed ff.Seed) Predicate {
 	p.seed = seed
 	return p
-}
-
-// ErrReference marks errors whose cause is the reference vector.
-var ErrReference = errors.New("the reference")
-
-// reference returns the one reference that the clauses share, if any has one.
-func (p Predicate) reference(dim int) (v []float64, err error) {
-	for _, c := range p.clauses {
-		switch {
-		case !c.needsReference:
-		case len(c.reference) != dim:
-			return nil, fmt.Errorf("%w has %d numbers, and an update has %d", ErrReference, len(c.reference), dim)
-		case v == nil:
-			v = c.reference
-			if err := checkFinite(v); err != nil {
-				return nil, fmt.Errorf("%w is unusable: %w", ErrReference, err)
-			}
-		case !slices.Equal(v, c.reference):
-			return nil, fmt.Errorf("%w must be the same in all predicates", ErrReference)
-		}
-	}
-	return v, nil
-}
-
-func (p Predicate) merge(reference []float64) (conditions, error) {
-	c := conditions{bound: math.Inf(1), radius: math.Inf(1), cosine: math.Inf(-1), reference: reference, referenceNorm: norm(reference)}
-	if len(p.clauses) == 0 {
-		return c, errors.New("it has no condition")
-	}
-	if reference != nil && c.referenceNorm == 0 {
-		return c, fmt.Errorf("%w is zero, so it has no direction; for a ball around zero, use a norm bound", ErrReference)
-	}
-	if err := checkNorm("its norm", c.referenceNorm); reference != nil && err != nil {
-		return c, fmt.Errorf("%w is unusable: %w", ErrReference, err)
-	}
-	for _, clause := range p.clauses {
-		if err := clause.merge(&c); err != nil {
-			return c, err
-		}
-	}
-	return c, nil
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/gaussian"
 	"github.com/eiffel/eiffel/snip"
 )
 
@@ -22,13 +23,25 @@ func must[T any](v T, err error) T {
 }
 
 // published is the rule as a client gets it.
-func published(p Predicate, dim int) *Rule {
-	return must(ParseRule(must(Compile(p, dim, Options{})).Bytes(), ff.P50))
+func published(p Predicate, dim int) *Rule { return publishedWith(p, dim, Options{}) }
+
+func publishedWith(p Predicate, dim int, o Options) *Rule {
+	return must(ParseRule(must(Compile(p, dim, o)).Bytes(), ff.P50))
+}
+
+var steady, padded = Options{Steady: true}, Options{Steady: true, Padded: true}
+
+// noisy returns an encoding as a dealer with a pad proves it.
+func noisy(r *Rule, x []ff.Element) []ff.Element {
+	if r.options.Padded {
+		gaussian.Add(ff.P50, x[:r.projection.dim()], ff.RandomSeed().Stream())
+	}
+	return x
 }
 
 // satisfies asks the circuit, guard included, and not the client's floating-point opinion.
 func satisfies(t *testing.T, r *Rule, x []ff.Element) bool {
-	_, ok, err := must(snip.Compile(r.Circuit(), r.field, snip.Options{})).Prove(t.Context(), x, ff.RandomSeed())
+	_, ok, err := must(snip.Compile(r.Circuit(), r.options.Field, snip.Options{})).Prove(t.Context(), x, ff.RandomSeed())
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -61,7 +74,14 @@ func axes(rng *rand.Rand, dim int) (a, b []float64) {
 	return a, mix(0, a, 1/math.Sqrt(dot(b, b)), b)
 }
 
+// Beyond the bound, a cheat adds no noise.
 func TestAtTheBoundPassesAndOnePercentBeyondFails(t *testing.T) {
+	for _, o := range []Options{{}, steady, padded} {
+		testBothPromises(t, o)
+	}
+}
+
+func testBothPromises(t *testing.T, o Options) {
 	rng := rand.New(rand.NewPCG(5, 6))
 	for _, dim := range []int{2, 1000, 50_000} {
 		for _, s := range []float64{1e-6, 1, 1e6} {
@@ -83,9 +103,9 @@ func TestAtTheBoundPassesAndOnePercentBeyondFails(t *testing.T) {
 				"ball in a bound": {All(NormBall(v, s/9), NormBound(1e9*s)), mix(1, v, s/9, a), mix(1, v, -1.01*s/9, a)},
 				"ball and cosine": {All(Cosine(v, 0), NormBall(v, 3*s), NormBound(3*s)), at(0.5), at(1 - 1.01*1.01/2)},
 			} {
-				r := published(c.p, dim)
+				r := publishedWith(c.p, dim, o)
 				edge, beyond := must(r.Encode(context.Background(), c.edge, false)), must(r.Encode(context.Background(), c.beyond, false))
-				if edge.Invalid != nil || edge.Clipped || !satisfies(t, r, edge.Values) {
+				if edge.Invalid != nil || edge.Clipped || !satisfies(t, r, noisy(r, edge.Values)) {
 					t.Errorf("%s, d = %d, ×%g: fails at the bound: %v", name, dim, s, edge.Invalid)
 				}
 				if beyond.Invalid == nil || beyond.Clipped || satisfies(t, r, beyond.Values) {
@@ -100,7 +120,8 @@ func TestCosineCircuitChecksTheLength(t *testing.T) {
 	r := published(Cosine([]float64{3, 4}, 0.1), 2)
 	for _, factor := range []float64{0.99, 1.01} {
 		x := make([]ff.Element, 2)
-		if r.round(x, []float64{3, 4}, factor, ff.Seed{}.Stream()); satisfies(t, r, x) {
+		ff.P50.FromInts(x, []int64{int64(3 * factor / r.Resolution()), int64(4 * factor / r.Resolution())})
+		if satisfies(t, r, x) {
 			t.Errorf("an update of %g times the reference's length passes", factor)
 		}
 	}
@@ -131,8 +152,8 @@ func TestRoundingIsUnbiased(t *testing.T) {
 	const dim = 100_000
 	r := published(NormBound(1), dim)
 	decoded := must(r.Decode(must(r.Encode(context.Background(), slices.Repeat([]float64{-2.3 * r.Resolution()}, dim), false)).Values, 1))
-	mean := dot(decoded, slices.Repeat([]float64{r.scale / dim}, dim))
-	if math.Abs(mean+2.3) > 0.012 || slices.Min(decoded)*r.scale < -3.001 || slices.Max(decoded)*r.scale > -1.999 { // 8 deviations
+	mean := dot(decoded, slices.Repeat([]float64{1 / r.Resolution() / dim}, dim))
+	if math.Abs(mean+2.3) > 0.012 || slices.Min(decoded)/r.Resolution() < -3.001 || slices.Max(decoded)/r.Resolution() > -1.999 { // 8 deviations
 		t.Errorf("-2.3 steps round to %g on average", mean)
 	}
 }
@@ -222,13 +243,16 @@ func FuzzParseRule(z *testing.F) {
 	v := []float64{0.1, 2, 3}
 	for _, p := range []Predicate{NormBound(1).Project(2), NormBall(v, 1), All(Cosine(v, 0), NormBall(v, 1))} {
 		z.Add(must(Compile(p, 3, Options{})).Bytes())
+		z.Add(must(Compile(p, 3, padded)).Bytes())
 	}
+	z.Add(must(Compile(Split(1, ClipTo(1), Cosine(v[1:], 0)), 3, weighted)).Bytes())
+	z.Add(must(Compile(All(Box(1), positive), 3, steady)).Bytes())
 	z.Fuzz(func(t *testing.T, data []byte) {
 		r, err := ParseRule(data, ff.P50)
 		if err != nil {
 			return
 		}
-		if e, err := r.Encode(context.Background(), v, true); err == nil && len(must(r.Decode(e.Values, 1))) != len(v) {
+		if e, err := r.Encode(context.Background(), v, true); err == nil && len(must(r.Decode(e.Values[:r.projection.dim()], 1))) != len(v) {
 			t.Error("the decoded update has another length")
 		}
 	})

@@ -91,3 +91,9 @@ func hadamard(v []float64) {
 		}
 	}
 }
+
+// loss returns the expectation of ‖PᵀPu - u‖² for a unit vector u.
+func (p projection) loss() float64 {
+	kept := float64(p.padded()-p.to) / float64(max(p.padded()-1, 1))
+	return float64(p.from-1) / float64(p.to) * kept
+}

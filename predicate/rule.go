@@ -5,14 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/eiffel/eiffel/ff"
-	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/snip"
 )
 
 // MaxDim is the most numbers in an update.
 const MaxDim = snip.MaxInputs
+
+// minPrime leaves room for the ranges and the guard.
+const minPrime = 1 << 49
 
 // Options are what a rule must know of the round.
 type Options struct {
@@ -23,20 +26,27 @@ type Options struct {
 	// Unguarded leaves out the wraparound guard, as the EIFFeL paper does. A huge update
 	// whose squares cancel modulo p then passes.
 	Unguarded bool
+
+	// Steady makes the time that encoding takes independent of the update, as the short round needs.
+	// The next two need it.
+	Steady bool
+	// Padded leaves room for the noise of a pad.
+	Padded bool
+	// Weighted lets clients have unequal weights: see [Rule.Weighted].
+	Weighted bool
 }
 
 // A Rule is a predicate fixed for one round: a projection, a scale and a circuit.
 // It is safe for concurrent use.
 type Rule struct {
-	conditions
-	field      *ff.Field
+	options    Options // with a field, and without clients and seed
 	projection projection
-	scale      float64 // field units in 1.0
-	centred    bool    // the circuit's input is u - v
+	segments   []*segment
 	circuit    *snip.Circuit
-
-	guarded      bool
-	squaredUnits float64 // the circuit's bound on ‖x‖²
+	custom     bool      // the circuit does not follow from the conditions
+	limits     []limit   // the circuit's last inputs
+	share      float64   // by which the client multiplies its update
+	centre     []float64 // of a projected ball, before the projection
 }
 
 // Compile fixes a predicate for updates of dim numbers.
@@ -48,111 +58,190 @@ func Compile(p Predicate, dim int, options Options) (*Rule, error) {
 	return r, nil
 }
 
+func newRule(options Options) *Rule {
+	options.Field = cmp.Or(options.Field, ff.P50)
+	options.Clients, options.Seed = 0, ff.Seed{}
+	return &Rule{options: options, share: 1}
+}
+
 func compile(p Predicate, dim int, options Options) (*Rule, error) {
-	r := &Rule{field: options.Field, projection: projection{from: dim}}
-	if r.field == nil {
-		r.field = ff.P50
-	}
-	prime := r.field.Prime()
+	r := newRule(options)
+	r.projection.from = dim
 	switch {
 	case dim < 1 || dim > MaxDim:
 		return nil, fmt.Errorf("an update has %d numbers; it must have 1 to %d", dim, MaxDim)
-	case prime < minPrime:
-		return nil, fmt.Errorf("the field of %#x is too small: ranges and the guard need 2^49 elements", prime)
-	case uint64(max(options.Clients, 0)) > prime/2/maxUnits:
-		return nil, fmt.Errorf("a sum of %d updates could wrap: the limit is %d", options.Clients, prime/2/maxUnits)
+	case p.split >= dim:
+		return nil, fmt.Errorf("it is split at %d, and an update has only %d numbers", p.split, dim)
 	case p.projected && (p.dim < 1 || p.dim > dim):
 		return nil, fmt.Errorf("cannot project %d dimensions to %d: choose 1 to %d", dim, p.dim, dim)
+	case p.projected && p.split != 0:
+		return nil, errors.New("a split update cannot be projected")
 	case p.projected:
 		r.projection.to = p.dim
 		r.projection.seed = cmp.Or(options.Seed, p.seed, ff.RandomSeed())
 	}
-	reference, err := p.reference(dim)
-	if err != nil {
+	if err := r.addSegments(p); err != nil {
 		return nil, err
+	}
+	if err := r.chooseScales(); err != nil {
+		return nil, err
+	}
+	most := r.options.Field.Prime() / 2 / uint64(r.segments[0].margins.units)
+	if uint64(max(options.Clients, 0)) > most {
+		return nil, fmt.Errorf("a sum of %d updates could wrap: the limit is %d", options.Clients, most)
+	}
+	return r, r.buildCircuit()
+}
+
+func (r *Rule) addSegments(p Predicate) error {
+	if p.split <= 0 {
+		return r.addSegment(p.clauses, 0, r.Dim())
+	}
+	if err := r.addSegment(p.clauses, 0, p.split); err != nil {
+		return err
+	}
+	return r.addSegment(p.rest, p.split, r.Dim()-p.split)
+}
+
+func (r *Rule) addSegment(clauses []clause, first, dim int) error {
+	reference, err := sharedReference(clauses, dim)
+	if err != nil {
+		return err
+	}
+	if r.projection.to != 0 {
+		dim, r.centre = r.projection.to, reference
 	}
 	if reference != nil {
 		reference = r.projection.apply(reference)
 	}
-	if r.conditions, err = p.merge(reference); err != nil {
-		return nil, err
-	}
-	return r, r.buildCircuit(!options.Unguarded)
+	merged, err := merge(clauses, reference)
+	r.segments = append(r.segments, &segment{conditions: merged, first: first, dim: dim})
+	r.custom = r.custom || merged.custom != nil
+	return err
 }
 
-// Circuit returns the circuit that an encoded update must satisfy.
+// chooseScales divides the square of the largest norm among the segments.
+func (r *Rule) chooseScales() error {
+	if prime := r.options.Field.Prime(); prime < minPrime {
+		return fmt.Errorf("the field of %#x is too small: ranges and the guard need 2^49 elements", prime)
+	}
+	room := withRedraws
+	if r.options.Steady && !r.custom {
+		room = oneDraw(r.options.Padded)
+	}
+	if r.options.Steady && uint64(square(9*float64(room.guardHigh)))+uint64(square(room.units)) > r.options.Field.Prime() {
+		return fmt.Errorf("the field of %#x is too small for the short round's guard", r.options.Field.Prime())
+	}
+	for _, s := range r.segments {
+		part := 1.0
+		if len(r.segments) > 1 { // the longest update needs under two thirds of the square for its noise
+			part = min(max(float64(s.dim)/float64(r.Dim()), 0.25), 0.75)
+		}
+		s.margins = room
+		if err := errors.Join(s.chooseScale(room.units*math.Sqrt(part)), r.checkCombination(s)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// checkCombination refuses what cannot keep its promise beside the rest of the rule.
+func (r *Rule) checkCombination(s *segment) error {
+	o, split := r.options, len(r.segments) > 1
+	switch {
+	case !o.Steady && (o.Padded || o.Weighted || split || s.counted || s.hasBox()):
+		return errors.New("weights, a pad, a split, a box and an adaptive bound need the short round: " +
+			"the secure or compact profile, and between machines a roster of version 2")
+	case o.Steady && o.Unguarded:
+		return errors.New("the short round needs the wraparound guard")
+	case o.Padded && (r.custom || s.hasBox()):
+		return errors.New("a box or a custom circuit would see the noise of a pad: use the secure profile")
+	case o.Weighted && (r.custom || s.hasBox()):
+		return errors.New("a box or a custom circuit does not scale with a client's weight: give all the same")
+	case o.Weighted && s.hasBall() && !s.centred:
+		return errors.New("with unequal weights a norm ball must stand alone: " +
+			"beside other conditions, its test would multiply by the weight, and outgrow the field")
+	case s.counted && s.hasCosine():
+		return errors.New("an adaptive bound does not combine with a cosine, which scales every update to one length")
+	case r.custom && (split || s.counted):
+		return errors.New("a custom circuit combines with neither a split nor an adaptive bound")
+	}
+	return nil
+}
+
+// Circuit returns the circuit that an encoded update must satisfy. Its inputs are the update, then
+// [Rule.Bits], and then [Rule.Limits].
 func (r *Rule) Circuit() *snip.Circuit { return r.circuit }
 
 // Dim returns the number of numbers in an update.
 func (r *Rule) Dim() int { return r.projection.from }
 
-// Resolution returns the size of one quantisation step.
-func (r *Rule) Resolution() float64 { return 1 / r.scale }
+// Options returns those that the rule was compiled with, but for Clients and Seed.
+func (r *Rule) Options() Options { return r.options }
+
+// Bits counts the bits that [ClipTo] adds to an encoding.
+func (r *Rule) Bits() (n int) {
+	for _, s := range r.segments {
+		if s.counted {
+			n++
+		}
+	}
+	return n
+}
+
+// Weighted returns the rule for a client whose weight is this share of the largest, from 0 to 1.
+// That client multiplies its update by the share before it rounds, and every condition is still on
+// the update itself. The rule must have been compiled with [Options.Weighted], unless the share is 1.
+func (r *Rule) Weighted(share float64) *Rule {
+	weighted := *r
+	weighted.share = share
+	return &weighted
+}
+
+// Limits returns the circuit's public inputs, which follow from the client's weight. The verifier
+// must supply them itself.
+func (r *Rule) Limits() (limits []ff.Element) {
+	for _, at := range r.limits {
+		limits = append(limits, r.options.Field.FromInt(at(r.share)))
+	}
+	return limits
+}
+
+// largestOf returns the largest of a figure over the segments.
+func (r *Rule) largestOf(figure func(*segment) float64) float64 {
+	figures := make([]float64, len(r.segments))
+	for i, s := range r.segments {
+		figures[i] = figure(s)
+	}
+	return slices.Max(figures)
+}
+
+// Resolution returns the size of one quantisation step. With a split, it is the larger one.
+func (r *Rule) Resolution() float64 {
+	return r.largestOf(func(s *segment) float64 { return 1 / s.scale })
+}
 
 // ScaledTo returns the length to which clients scale their updates, or 0 if they do not.
-func (r *Rule) ScaledTo() float64 {
-	if r.hasCosine() {
-		return r.referenceNorm
-	}
-	return 0
+func (r *Rule) ScaledTo() float64 { return r.largestOf((*segment).scaledTo) }
+
+// Tolerance returns the fraction by which a client can exceed the largest valid norm, if it spends
+// all the room for rounding and noise on that. That room does not shrink with a client's weight.
+// A parsed rule knows only if it is steady.
+func (r *Rule) Tolerance() float64 {
+	return r.largestOf(func(s *segment) float64 {
+		if s.largest == 0 {
+			return 0
+		}
+		radius := r.share * s.largest
+		return math.Sqrt(s.squaredLimit(radius, 0))/(radius*s.scale) - 1
+	})
 }
 
-const encodingVersion = 1
-
-// Bytes encodes the rule for [ParseRule].
-func (r *Rule) Bytes() []byte {
-	var w wire.Writer
-	w.Byte(encodingVersion)
-	w.Int(int64(r.projection.from))
-	w.Int(int64(r.projection.to))
-	w = append(w, r.projection.seed[:]...)
-	for _, x := range []float64{r.scale, r.bound, r.radius, r.cosine} {
-		w.Float(x)
+// GuardError bounds the probability that an update whose norm wraps passes the guard.
+// It is 0 for a rule without one, whose norm check is then only modulo p.
+func (r *Rule) GuardError() float64 {
+	if r.options.Unguarded {
+		return 0
 	}
-	w.Bool(r.centred)
-	w.Floats(r.reference)
-	w.Bytes(r.circuit.Bytes())
-	return w
-}
-
-// ParseRule decodes a rule over a field, from an untrusted source. The rule keeps referring
-// to data, which must not change.
-func ParseRule(data []byte, f *ff.Field) (*Rule, error) {
-	in, r := wire.NewReader(data), &Rule{field: f}
-	if version := in.Byte(); version != encodingVersion {
-		return nil, fmt.Errorf("predicate: the rule's encoding has version %d, and this build reads %d", version, encodingVersion)
-	}
-	r.projection.from = in.Count(MaxDim)
-	r.projection.to = in.Count(r.projection.from)
-	in.Fill(r.projection.seed[:])
-	r.scale, r.bound, r.radius, r.cosine = in.Float(), in.Float(), in.Float(), in.Float()
-	r.centred, r.reference = in.Bool(), in.Floats()
-	r.referenceNorm = norm(r.reference)
-	circuit := in.Bytes()
-	err := in.Close()
-	if err == nil {
-		r.circuit, err = snip.ParseCircuit(circuit)
-	}
-	if err == nil {
-		err = r.checkParsed()
-	}
-	if err != nil {
-		return nil, fmt.Errorf("predicate: malformed rule: %w", err)
-	}
-	return r, nil
-}
-
-func (r *Rule) checkParsed() error {
-	dim, needsReference := r.projection.dim(), r.centred || r.hasBall() || r.hasCosine()
-	switch {
-	case r.circuit.Inputs() != dim:
-		return fmt.Errorf("its circuit takes %d inputs, and its updates have %d", r.circuit.Inputs(), dim)
-	case !(r.scale > 0 && r.bound > 0 && r.radius > 0 && r.cosine <= 1) || math.IsInf(r.scale, 0):
-		return errors.New("its scale or a threshold is out of range")
-	case needsReference && len(r.reference) != dim:
-		return fmt.Errorf("its reference has %d numbers, and its updates have %d", len(r.reference), dim)
-	case needsReference:
-		return checkNorm("its reference's norm", r.referenceNorm)
-	}
-	return nil
+	return math.Ldexp(1, -guardRows)
 }

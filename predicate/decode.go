@@ -1,0 +1,99 @@
+package predicate
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/gaussian"
+	"github.com/eiffel/eiffel/internal/machine"
+	"github.com/eiffel/eiffel/internal/raw"
+)
+
+// Decode returns the sum of count updates, given the sum of their encodings without bits and limits.
+// With weights, each update is multiplied by its share: call it on the rule for their mean share.
+func (r *Rule) Decode(sum []ff.Element, count int) ([]float64, error) {
+	if len(sum) != r.projection.dim() {
+		return nil, fmt.Errorf("predicate: a sum of %d elements, where the rule has %d", len(sum), r.projection.dim())
+	}
+	decoded, centres := machine.Make[float64](len(sum)), float64(count)*r.share
+	for _, s := range r.segments {
+		dst := of(s, decoded)
+		r.eachTile(of(s, sum), func(units []float64) {
+			for i, x := range units {
+				dst[i] = x / s.scale
+			}
+			dst = dst[len(units):]
+		})
+		if s.centred && r.centre == nil {
+			addScaled(of(s, decoded), s.reference, centres)
+		}
+	}
+	decoded = r.projection.transpose(decoded)
+	if r.segments[0].centred && r.centre != nil { // so that only u - v gets the projection's noise
+		addScaled(decoded, r.centre, centres)
+	}
+	return decoded, nil
+}
+
+func addScaled(dst, v []float64, factor float64) {
+	for i, x := range v {
+		dst[i] += float64(factor * x)
+	}
+}
+
+// eachTile visits the representatives of some elements in (-p/2, p/2), in order.
+func (r *Rule) eachTile(elements []ff.Element, visit func(units []float64)) {
+	const tile = 1024
+	m, half := r.options.Field.Kernels(), r.options.Field.Prime()/2
+	residues, units := make([]uint64, tile), make([]float64, tile)
+	for part := range slices.Chunk(raw.Words(elements), tile) {
+		m.Scale(residues[:len(part)], part, 1) // out of Montgomery form
+		for i, x := range residues[:len(part)] {
+			units[i] = float64(int64(m.Add(x, half) - half))
+		}
+		visit(units[:len(part)])
+	}
+}
+
+func (r *Rule) squaredUnits(elements []ff.Element) (total float64) {
+	r.eachTile(elements, func(units []float64) {
+		var sum float64
+		for _, x := range units {
+			sum += square(x)
+		}
+		total += sum
+	})
+	return total
+}
+
+// Oversized reports whether a sum is longer than count encodings that satisfy the circuit can be.
+// A parsed rule knows only if it is steady.
+func (r *Rule) Oversized(sum []ff.Element, count int) bool {
+	return len(sum) == r.projection.dim() && slices.ContainsFunc(r.segments, func(s *segment) bool {
+		most := square(float64(count)) * s.squaredLimit(s.largest, 0) * (1 + tolerance)
+		return s.largest > 0 && r.squaredUnits(of(s, sum)) > most
+	})
+}
+
+// Noise takes what [Rule.Decode] does. It returns the standard deviation that rounding and any pad
+// give a coordinate of the decoded sum, over all coordinates, and the distance that can be expected
+// between that and the true sum, with what a projection adds.
+func (r *Rule) Noise(sum []ff.Element, count int) (deviation, distance float64) {
+	variance := 1.0 / 6 // of rounding, over all fractions
+	if r.options.Padded {
+		variance += gaussian.Deviation * gaussian.Deviation
+	}
+	step := r.Resolution()
+	var relative float64 // the mean square of a step, in those of the largest
+	for _, s := range r.segments {
+		relative += float64(float64(s.dim) / float64(r.projection.dim()) / square(s.scale*step))
+	}
+	variance = float64(variance * relative * float64(count))
+	squared := float64(variance * float64(r.Dim()))
+	if r.projection.to != 0 {
+		squared += float64(r.projection.loss() * r.squaredUnits(sum))
+	}
+	return math.Sqrt(variance) * step, math.Sqrt(squared) * step
+}

@@ -1,0 +1,87 @@
+package predicate
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/quantise"
+)
+
+// A fit is what a client finds of one segment of its update, in floating point.
+type fit struct {
+	factor               float64 // which scales or clips it
+	clipped              bool
+	invalid, unencodable error
+}
+
+// fit makes the same passes over every u.
+func (s *segment) fit(f *ff.Field, u []float64, clip bool) fit {
+	peak := quantise.Largest(f, u)
+	unit := nearInverse(peak)
+	length := math.Sqrt(quantise.SumSquares(f, u, unit)) / unit
+
+	found := fit{factor: 1}
+	switch {
+	case !(length <= math.MaxFloat64):
+		found.unencodable = errors.New("it is enormous: its norm overflows")
+	case s.hasCosine() && math.IsInf(s.referenceNorm/length, 0):
+		found.unencodable = errors.New("it is zero, so it cannot be scaled to the reference's length")
+	case s.hasCosine():
+		found.factor = s.referenceNorm / length
+	case (clip || s.counted) && length > s.bound:
+		found.factor, found.clipped = s.bound/length, true
+	}
+	length *= found.factor
+	distance, cosine := s.compare(f, u, found.factor)
+	size := length
+	if s.centred {
+		size = distance
+	}
+	if found.unencodable == nil && !(size*s.scale < minPrime/2) {
+		found.unencodable = fmt.Errorf("it is enormous: %.3g is over 500 million times what the predicate allows", size)
+	}
+	found.invalid = s.judge(length, distance, cosine, peak*found.factor)
+	return found
+}
+
+// nearInverse returns a power of two that brings x near 1, so that squares neither overflow nor vanish.
+func nearInverse(x float64) float64 {
+	const mantissa, bias = 52, 1023
+	exponent := min(max(math.Float64bits(x)>>mantissa, 1), 2*bias-1)
+	return math.Float64frombits((2*bias - exponent) << mantissa)
+}
+
+// compare returns the distance from factor·u to the reference, and their cosine if they
+// are equally long.
+func (s *segment) compare(f *ff.Field, u []float64, factor float64) (distance, cosine float64) {
+	if s.reference == nil {
+		return 0, 0
+	}
+	unit := nearInverse(min(s.referenceNorm, s.radius))
+	squared, product := quantise.Compare(f, u, s.reference, factor, unit)
+	return math.Sqrt(squared) / unit, product / square(s.referenceNorm*unit)
+}
+
+func (s *segment) judge(length, distance, cosine, peak float64) error {
+	switch {
+	case length > s.bound*(1+tolerance):
+		return fmt.Errorf("its norm is %.4g, over the bound %.4g", length, s.bound)
+	case distance > s.radius*(1+tolerance):
+		return fmt.Errorf("it is %.4g from the reference, over the radius %.4g", distance, s.radius)
+	case cosine < s.cosine-tolerance:
+		return fmt.Errorf("its cosine with the reference is %.3g, under the threshold %.3g", cosine, s.cosine)
+	case peak > s.box*(1+tolerance):
+		return fmt.Errorf("it has a coordinate of size %.4g, over the limit %.4g", peak, s.box)
+	}
+	return nil
+}
+
+// centre returns what a client subtracts from its update, or nil.
+func (s *segment) centre() []float64 {
+	if s.centred {
+		return s.reference
+	}
+	return nil
+}
