@@ -3,11 +3,12 @@ TOOLS := $(CURDIR)/.tools
 VENV := $(TOOLS)/venv
 PIP := $(VENV)/bin/pip install --quiet --disable-pip-version-check
 LINTER := $(TOOLS)/golangci-lint
+APIDIFF := $(TOOLS)/apidiff
 
 # The packages whose work runs on the kernels. The tests of ff/asm itself cover every tier at once.
 ON_KERNELS := ./ff ./ntt ./gao ./feldman ./snip ./predicate ./engine ./ff/internal/keystream ./internal/bench/brea
 
-.PHONY: test torch lint types tiers race arm64 cross fuzz peers
+.PHONY: test torch lint types tiers race arm64 cross releases fuzz peers
 
 # File tests compare with the real NumPy and safetensors. Python's tests run on the installed wheel.
 test: $(VENV)/installed
@@ -26,6 +27,9 @@ $(VENV)/installed: requirements-dev.txt
 
 $(LINTER):
 	GOBIN=$(TOOLS) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+$(APIDIFF):
+	GOBIN=$(@D) go install golang.org/x/exp/cmd/apidiff@v0.0.0-20261211212107-2c960c75c82f
 
 lint: $(LINTER) $(VENV)/installed
 	$(LINTER) run ./...
@@ -57,6 +61,14 @@ cross:
 	GOOS=darwin GOARCH=arm64 go build $(QUICKLY) ./...
 	GOOS=windows GOARCH=amd64 go build $(QUICKLY) ./...
 	GOOS=linux GOARCH=386 go vet $(QUICKLY) ./...
+
+# Holds today's build against each commit in releases/releases.txt, so it needs git history.
+# With -trimpath, whatever a release has in common with today is compiled once.
+RELEASE_TESTS := TestReleases
+releases: $(APIDIFF) torch
+	EIFFEL_TEST_RELEASES=1 EIFFEL_TEST_APIDIFF=$(APIDIFF) EIFFEL_TEST_PYTHON=$(VENV)/bin/python \
+	CGO_ENABLED=0 GOFLAGS="$$(go env GOFLAGS) -trimpath" \
+	go test -count=1 -parallel 4 ./releases -run '$(RELEASE_TESTS)'
 
 # A count of inputs. With a duration, Go can report its own deadline as a failure.
 FUZZTIME := 50000x
