@@ -1,0 +1,85 @@
+// Package pad hides a vector under a ring-LWE pad, whose key is short and adds up as the pads do.
+//
+// The ring is Z_p[X]/(X^N + 1), with p = P50. A public seed gives a ring element a_b for each block b of
+// N coordinates, and the pad of a key s is a_0·s, a_1·s, …, in coefficients. Keys and the a_b are
+// their values at the roots of X^N + 1, which are coset 1 of package ntt. Coset 0, the roots of
+// X^N - 1, would give each block's sum away.
+//
+// Neither key nor vector steers a branch or a memory index.
+package pad
+
+import (
+	"context"
+	"slices"
+
+	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/ff/asm"
+	"github.com/eiffel/eiffel/internal/gaussian"
+	"github.com/eiffel/eiffel/internal/pool"
+	"github.com/eiffel/eiffel/internal/raw"
+	"github.com/eiffel/eiffel/ntt"
+)
+
+// N is the degree of the ring, and the number of elements in a key. It is a multiple of 8, so
+// packed blocks start at whole bytes.
+const N = 2048
+
+const negacyclic = 1 // the coset
+
+// A Ring has one round's public elements. It is safe for concurrent use.
+type Ring struct {
+	field    *ff.Field
+	seed     ff.Seed
+	domain   *ntt.Domain
+	mirrored *asm.Twiddles // evaluate at the inverse of each point
+}
+
+// NewRing returns the ring whose a_b a seed expands to.
+func NewRing(seed ff.Seed) *Ring {
+	f := ff.P50
+	domain, _ := ntt.NewDomain(f, 2*N) // P50 has it
+	points := domain.Points()
+	for size := 1; size < len(points); size *= 2 { // inversion reverses each coset 1
+		slices.Reverse(points[size : 2*size])
+	}
+	twiddles := make([]ff.Element, N)
+	for i := range twiddles {
+		twiddles[i] = points[2*i]
+	}
+	return &Ring{field: f, seed: seed, domain: domain, mirrored: f.Kernels().NewTwiddles(raw.Words(twiddles))}
+}
+
+// element sets dst = a_b.
+func (r *Ring) element(dst []ff.Element, b int) { r.field.Sample(dst, r.seed.Derive("pad", b).Stream()) }
+
+// eachBlock visits the blocks of v in parallel, each with its part of a key's pad, which visit may change.
+func (r *Ring) eachBlock(ctx context.Context, v, key []ff.Element, visit func(b int, block, pad []ff.Element)) error {
+	return pool.ForWith(ctx, (len(v)+N-1)/N, func() pool.Task {
+		pad := make([]ff.Element, N)
+		return func(_ context.Context, b int) error {
+			r.element(pad, b)
+			r.field.MulVec(pad, pad, key)
+			err := r.domain.Inverse(pad, negacyclic)
+			block := v[b*N : min((b+1)*N, len(v))]
+			visit(b, block, pad[:len(block)])
+			return err
+		}
+	})
+}
+
+// Hide adds noise to x, packs x + pad(key) into y, and returns the key. Both are drawn here, and
+// never go into a second y: the same noise under two keys would give both keys away.
+func (r *Ring) Hide(ctx context.Context, y []byte, x []ff.Element) (key []ff.Element, err error) {
+	f, noise := r.field, ff.RandomSeed()
+	key = f.Random(N, ff.RandomSeed().Stream())
+	return key, r.eachBlock(ctx, x, key, func(b int, block, pad []ff.Element) {
+		gaussian.Add(f, block, noise.Derive("noise", b).Stream())
+		f.AddVec(pad, pad, block)
+		f.Pack(y[f.PackedSize(b*N):][:f.PackedSize(len(pad))], pad)
+	})
+}
+
+// Remove subtracts a key's pad from v.
+func (r *Ring) Remove(ctx context.Context, v, key []ff.Element) error {
+	return r.eachBlock(ctx, v, key, func(_ int, block, pad []ff.Element) { r.field.SubVec(block, block, pad) })
+}
