@@ -9,7 +9,7 @@ import (
 	"github.com/eiffel/eiffel/internal/wire"
 )
 
-// Aggregate: each holder sends the server the sum of its shares of the accepted updates,
+// Aggregate: each holder sends the server the sum of its shares of the accepted heads,
 // which is a share of their sum. That post is not for the board: the server alone may read it.
 // It ends the holder's round, so it releases only one.
 
@@ -46,7 +46,8 @@ func (p *plan) eachRun(visit func(first, count, start, end int) error) error {
 }
 
 func (s *serverRound) checkAggregate(from int, in *inbox) error {
-	share, scratch := in.body(from, wire.All, s.field.PackedSize(s.headBlocks())), make([]ff.Element, min(decodedTogether, s.headBlocks()))
+	share := in.body(from, wire.All, s.field.PackedSize(s.headBlocks()))
+	scratch := make([]ff.Element, min(decodedTogether, s.headBlocks()))
 	return s.eachRun(func(_, count, start, end int) error {
 		if share == nil || !s.field.Unpack(scratch[:count], share[start:end]) {
 			return errors.New("its share of the sum is malformed")
@@ -56,16 +57,36 @@ func (s *serverRound) checkAggregate(from int, in *inbox) error {
 }
 
 func (s *serverRound) closeAggregate(ctx context.Context, _ *wire.Writer) error {
+	head, err := s.decodeHeads(ctx)
+	if err != nil {
+		return err
+	}
+	sum, bits := head[:s.headLen()-s.bits], head[s.headLen()-s.bits:s.headLen()]
+	if s.Profile.Pad {
+		if sum, err = s.unpad(ctx, sum); err != nil {
+			return err
+		}
+	}
+	for _, count := range bits {
+		s.result.Longer = append(s.result.Longer, int(s.field.Int(count)))
+	}
+	s.step = StepNone
+	return s.report(sum)
+}
+
+// decodeHeads returns the sum of the accepted dealers' heads.
+func (s *serverRound) decodeHeads(ctx context.Context) ([]ff.Element, error) {
 	holders, method := s.posted().List(), Batched
 	if s.Profile.Decoding == WordByWord {
 		method = WordByWord
 	}
 	decoder, err := s.newDecoder(method, holders, s.scheme.Degree())
 	if err != nil {
-		return err
+		return nil, err
 	}
-	sum, buffer := machine.Make[ff.Element](s.headBlocks()*s.k), ff.NewMatrix(len(holders), min(decodedTogether, s.headBlocks()))
-	if err := s.eachRun(func(first, count, start, end int) error {
+	sum := machine.Make[ff.Element](s.headBlocks() * s.k)
+	buffer := ff.NewMatrix(len(holders), min(decodedTogether, s.headBlocks()))
+	err = s.eachRun(func(first, count, start, end int) error {
 		words := buffer.Reshape(len(holders), count)
 		for row, j := range holders {
 			s.field.Unpack(words.Row(row), s.body(j)[start:end]) // checked on receipt
@@ -80,12 +101,26 @@ func (s *serverRound) closeAggregate(ctx context.Context, _ *wire.Writer) error 
 			}
 		}
 		return err
-	}); err != nil {
-		return s.undecodable(err, len(holders))
+	})
+	return sum, s.undecodable(err, len(holders))
+}
+
+// report takes the sum of the accepted dealers' encodings back to floating point.
+func (s *serverRound) report(sum []ff.Element) (err error) {
+	r, heaviest := &s.result, s.round.heaviest()
+	r.Accepted = s.dealers.List()
+	count := len(r.Accepted)
+	for _, dealer := range r.Accepted {
+		r.Weight += s.round.weight(dealer)
 	}
-	s.result.Accepted = s.dealers.List()
-	s.result.Oversized = s.rule.Oversized(sum[:s.inputs], len(s.result.Accepted))
-	s.result.Sum, err = s.rule.Decode(sum[:s.inputs], len(s.result.Accepted))
-	s.step = StepNone
+	r.Oversized = s.rule.Oversized(sum, count)
+	deviation, distance := s.rule.Noise(sum, count)
+	r.Noise, r.ExpectedError = deviation*heaviest, distance*heaviest
+	r.Sum, err = s.rule.Weighted(r.Weight/heaviest/float64(count)).Decode(sum, count)
+	if heaviest != 1 {
+		for i := range r.Sum {
+			r.Sum[i] *= heaviest
+		}
+	}
 	return err
 }

@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"cmp"
 	"errors"
 	"flag"
 	"fmt"
@@ -24,7 +25,7 @@ const (
 	breaks fate = "breaks" // the profile makes no claim
 )
 
-// Every attack's fate in the secure profile, and then in the paper's where that differs.
+// Every attack's fate in the secure profile's long round, and then in the paper's where that differs.
 var fates = map[string][]fate{
 	"poison":                {engine.Invalid},
 	"wrap":                  {engine.Invalid, breaks},
@@ -34,6 +35,9 @@ var fates = map[string][]fate{
 	"non-bits":              {engine.Invalid},
 	"mask-offsets":          {engine.Invalid},
 	"two-sharings":          {engine.Flagged, engine.Inconsistent, engine.Flagged},
+	"other-y":               {kept},
+	"wrong-key":             {kept},
+	"noiseless":             {engine.Invalid},
 	"changed-commit":        {engine.Absent, kept},
 	"changed-shares":        {engine.Flagged},
 	"high-degree":           {engine.Flagged},
@@ -67,6 +71,9 @@ var fates = map[string][]fate{
 	"silent-from-aggregate": {kept},
 }
 
+// The short round's fates are the first of those, but for these with a pad.
+var paddedFates = map[string]fate{"other-y": engine.Invalid, "wrong-key": engine.Invalid}
+
 func fateOf(result *engine.Result, client int) fate {
 	if i := slices.Index(rejected(result), client); i >= 0 {
 		return result.Rejected[i].Reason
@@ -79,15 +86,21 @@ func fateOf(result *engine.Result, client int) fate {
 
 func TestEveryAttack(t *testing.T) {
 	for _, a := range attack.All() {
-		for i, name := range []string{"secure", "paper", "unoptimized"} {
+		for i, name := range []string{"long", "paper", "unoptimized", "secure", "compact"} {
 			t.Run(a.Name+"/"+name, func(t *testing.T) {
 				want := fates[a.Name][min(i, len(fates[a.Name])-1)]
+				if profiles[name].ShortRound {
+					want = fates[a.Name][0]
+				}
+				if profiles[name].Pad {
+					want = cmp.Or(paddedFates[a.Name], want)
+				}
 				if want == breaks {
 					t.Skip("TestWrappingVectorPassesOnlyThePapersCheck shows it")
 				}
 				s := scene{config: config(16, 2, 1, profiles[name]), d: 300}
 				attackers := s.cast(2, a)
-				s.cast(1, attack.Silent(engine.StepSummarise))
+				s.cast(1, attack.Silent(summaryStep(s.config.Profile)))
 				result := s.mustPlay(t)
 				for _, client := range attackers {
 					if got := fateOf(result, client); got != want {
@@ -97,6 +110,13 @@ func TestEveryAttack(t *testing.T) {
 			})
 		}
 	}
+}
+
+func summaryStep(p engine.Profile) engine.Step {
+	if p.ShortRound {
+		return engine.StepFlag
+	}
+	return engine.StepSummarise
 }
 
 // With n = 3m + 1, each word of this forgery has at most m dissenters. Only their union shows it.
@@ -127,7 +147,7 @@ func TestGarbageProofSharesAndSilenceDoNotEndAPaperRound(t *testing.T) {
 	}
 }
 
-var rounds = flag.Int("rounds", 150, "rounds in TestRandomRounds")
+var rounds = flag.Int("rounds", 200, "rounds in TestRandomRounds")
 
 // Each round has random parameters, a random profile and a random mix of attackers.
 // One in five has too many dropouts, and may then fail, but never with a wrong sum.
@@ -142,8 +162,20 @@ func TestRandomRounds(t *testing.T) {
 			rng := rand.New(rand.NewPCG(seed, 0))
 			m, dropouts := 1+rng.IntN(4), rng.IntN(4)
 			n := 3*m + 2*dropouts + 1 + rng.IntN(3)*rng.IntN(6)
-			profile := []engine.Profile{{}, {}, engine.Paper(), engine.Unoptimized(), randomProfile(rng)}[rng.IntN(5)]
-			s := scene{config(n, m, dropouts, profile), 1 + rng.IntN(1<<rng.IntN(11)), map[int]attack.Attack{}, false}
+			profile := []engine.Profile{
+				engine.Secure(), engine.Secure(), engine.Compact(), engine.Compact(), randomShortProfile(rng),
+				{}, engine.Paper(), engine.Unoptimized(), randomProfile(rng),
+			}[rng.IntN(9)]
+			s := scene{config: config(n, m, dropouts, profile), d: 1 + rng.IntN(1<<rng.IntN(11)), attackers: map[int]attack.Attack{}}
+			if profile.Pad && rng.IntN(4) == 0 {
+				s.d = 2000 + rng.IntN(3000) // past the pad's first block
+			}
+			s.clipTo = profile.ShortRound && rng.IntN(2) == 0
+			if profile.ShortRound && rng.IntN(2) == 0 {
+				for range n {
+					s.weights = append(s.weights, float64(135+rng.IntN(1265)))
+				}
+			}
 
 			excess := 0
 			if rng.IntN(5) == 0 {
@@ -175,4 +207,11 @@ func randomProfile(rng *rand.Rand) engine.Profile {
 		NarrowGates: flip(), OneRepetition: flip(), Unguarded: flip(), EqualityGates: flip(),
 		Digest: engine.Digest(rng.IntN(3)), Decoding: engine.Decoding(rng.IntN(4)),
 	}
+}
+
+func randomShortProfile(rng *rand.Rand) engine.Profile {
+	p := randomProfile(rng)
+	p.ShortRound, p.Unguarded, p.UncheckedProof, p.Digest = true, false, false, engine.OpenPolynomials
+	p.Pad, p.HybridKeys = !p.Field56 && rng.IntN(2) == 0, rng.IntN(2) == 0
+	return p
 }

@@ -1,10 +1,9 @@
 package engine
 
 import (
-	"fmt"
-
 	"github.com/eiffel/eiffel/feldman"
 	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/pad"
 	"github.com/eiffel/eiffel/internal/wire"
 )
 
@@ -12,11 +11,13 @@ import (
 // advance it with the same functions.
 type board struct {
 	*plan
-	number  uint32
+	round   Round
 	step    Step
-	context ff.Seed // binds the session, the round, the parameters, the rule and the keys
+	context ff.Seed   // binds the session, the round, the parameters, the rule, and the keys or the seeds
+	sealing ff.Seed   // what envelope keys bind
+	ring    *pad.Ring // or nil
 
-	members    wire.Set // announced a valid key
+	members    wire.Set // posted a valid key
 	dealers    wire.Set // whose updates are still in the running
 	holders    wire.Set // hold a verified share from every dealer
 	challenged wire.Set // the dealers that were not on C*
@@ -34,7 +35,7 @@ type board struct {
 func (b *board) eligible() wire.Set {
 	switch b.step {
 	case StepAnnounce:
-		return wire.Where(b.Clients, func(int) bool { return true })
+		return b.everyone()
 	case StepCommit, StepDeal:
 		return b.dealers
 	case StepFlag:
@@ -47,8 +48,10 @@ func (b *board) eligible() wire.Set {
 	return b.holders
 }
 
+func (b *board) everyone() wire.Set { return wire.Where(b.Clients, func(int) bool { return true }) }
+
 func (b *board) header(from, to int) wire.Header {
-	return wire.Header{Step: byte(b.step), Round: b.number, From: from, To: to}
+	return wire.Header{Short: b.Profile.ShortRound, Step: byte(b.step), Round: b.round.Number, From: from, To: to}
 }
 
 // claim returns what a holder verifies of a dealer.
@@ -57,68 +60,3 @@ func (b *board) claim(dealer int, share []byte) feldman.Claim {
 }
 
 func (b *board) dealingContext(dealer int) ff.Seed { return b.context.Derive("dealer", dealer) }
-
-// An inbox is a list of messages, read in the order in which the protocol lists them.
-// After the first error it yields nothing.
-type inbox struct {
-	board    *board
-	messages []Message
-	err      error
-}
-
-// anySize is for a body whose reader checks its length.
-const anySize = -1
-
-// peek returns the next message's header.
-func (in *inbox) peek() (h wire.Header, ok bool) {
-	if in.err != nil || len(in.messages) == 0 {
-		return h, false
-	}
-	h, _, in.err = wire.Parse(in.messages[0])
-	return h, in.err == nil
-}
-
-// take returns the next message, which must have this header and body size.
-func (in *inbox) take(want wire.Header, size int) Message {
-	switch got, ok := in.peek(); {
-	case in.err != nil:
-	case !ok:
-		in.err = fmt.Errorf("%s is missing", describe(want))
-	case got != want:
-		in.err = fmt.Errorf("expected %s, and got %s", describe(want), describe(got))
-	case size != anySize && len(wire.Body(in.messages[0])) != size:
-		in.err = fmt.Errorf("%s has %d bytes, not %d", describe(want), len(wire.Body(in.messages[0])), size)
-	default:
-		message := in.messages[0]
-		in.messages = in.messages[1:]
-		return message
-	}
-	return nil
-}
-
-// body is take for a message of the present step.
-func (in *inbox) body(from, to, size int) []byte {
-	if message := in.take(in.board.header(from, to), size); message != nil {
-		return wire.Body(message)
-	}
-	return nil
-}
-
-// close returns the first error, and makes leftover messages one.
-func (in *inbox) close() error {
-	if h, ok := in.peek(); ok {
-		in.err = fmt.Errorf("%s was not asked for", describe(h))
-	}
-	return in.err
-}
-
-func describe(h wire.Header) string {
-	text := fmt.Sprintf("the %v message of round %d from client %d", Step(h.Step), h.Round, h.From)
-	if h.From == wire.Server {
-		text = fmt.Sprintf("the %v record of round %d", Step(h.Step), h.Round)
-	}
-	if h.To != wire.All {
-		text += fmt.Sprintf(" for client %d", h.To)
-	}
-	return text
-}

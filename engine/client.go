@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -42,6 +43,8 @@ type clientRound struct {
 	board
 	client *Client
 
+	promised  Seeds // their hashes, from the terms
+	enter     func() error
 	update    []float64
 	input     []ff.Element // nil if the client has no update
 	abstains  bool
@@ -61,17 +64,36 @@ func NewClient(config Config, self int) (*Client, error) {
 	if self < 0 || self >= config.Clients {
 		return nil, fmt.Errorf("there is no client %d among %d", self, config.Clients)
 	}
-	return &Client{config: config, self: self, keys: channel.NewKeyring(config.Profile.curve(), self, config.Clients)}, nil
+	keys := channel.NewKeyring(config.Profile.suite(), channel.NewSecret(), self, config.Clients)
+	return &Client{config: config, self: self, keys: keys}, nil
 }
 
-// Begin leaves any round under way, and returns the post for the Announce step of another.
+// Begin leaves any round under way, and returns the post for the Announce step of another. In the
+// short round there is none, and the first inbox is the terms.
 // Round numbers start at 1 and must rise, since a round's keys must never be used twice.
 func (c *Client) Begin(ctx context.Context, round uint32) ([]Message, error) {
-	if round <= c.lastRound {
-		return nil, fmt.Errorf("round %d does not come after round %d", round, c.lastRound)
+	return c.BeginWith(ctx, Round{Number: round}, nil)
+}
+
+// BeginWith is [Client.Begin] for a round of which more is agreed. If enter is not nil, the client
+// calls it once the rule has passed its checks, and before the update meets it. That is the moment
+// to record both for good. An error from it ends the round.
+func (c *Client) BeginWith(ctx context.Context, round Round, enter func() error) ([]Message, error) {
+	if round.Number <= c.lastRound {
+		return nil, fmt.Errorf("round %d does not come after round %d", round.Number, c.lastRound)
 	}
-	c.lastRound, c.offered = round, Offered{}
-	c.round = &clientRound{client: c, board: board{plan: &plan{Config: c.config}, number: round, step: StepAnnounce}}
+	if err := round.check(c.config); err != nil {
+		return nil, err
+	}
+	c.lastRound, c.offered = round.Number, Offered{}
+	c.round = &clientRound{
+		board:  board{plan: &plan{Config: c.config}, round: round, step: StepAnnounce},
+		client: c,
+		enter:  enter,
+	}
+	if c.config.Profile.ShortRound {
+		return nil, nil
+	}
 	return c.round.announce(ctx)
 }
 
@@ -82,7 +104,14 @@ func (c *Client) Offer(update []float64) error {
 	if c.Step() != StepAnnounce {
 		return errors.New("an update must be offered after Begin, and before the first Handle")
 	}
+	if dim := c.round.round.Dim; dim != 0 && update != nil && len(update) != dim {
+		return fmt.Errorf("the update has %d numbers, and the round takes %d", len(update), dim)
+	}
+	if update != nil && len(update) == 0 {
+		return errors.New("the update is empty")
+	}
 	c.round.update = update
+	c.round.round.Dim = cmp.Or(c.round.round.Dim, len(update))
 	return nil
 }
 
@@ -115,13 +144,13 @@ func (c *Client) Handle(ctx context.Context, messages []Message) ([]Message, err
 
 	c.round = nil
 	ctx, closed := pool.WithWorkers(ctx, c.config.Workers), r.step
-	if err := steps[closed].read(r, ctx, wire.NewReader(record), in); err != nil {
+	if err := r.rules().read(r, ctx, wire.NewReader(record), in); err != nil {
 		return nil, fmt.Errorf("client %d, after the %v step: %w", c.self, closed, err)
 	}
 	var post []Message
 	if r.eligible()[c.self] {
 		var err error
-		if post, err = steps[r.step].post(r, ctx); err != nil {
+		if post, err = r.rules().post(r, ctx); err != nil {
 			return nil, fmt.Errorf("client %d, in the %v step: %w", c.self, r.step, err)
 		}
 	}

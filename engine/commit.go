@@ -2,63 +2,103 @@ package engine
 
 import (
 	"context"
+	"crypto/sha256"
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/eiffel/eiffel/feldman"
-	"github.com/eiffel/eiffel/internal/channel"
+	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/wire"
 )
 
-// Commit: dealers bind themselves to the shares of their updates, and only then learn the
-// guard's seed. In this step and the next, an empty post is an abstention.
+// Commit: dealers bind themselves to their updates, and only then learn the guard's seed. Each posts
+// the root over the shares of its head, which is its update, or with a pad, the pad's key.
+//
+// In the short round every client's keys follow its root, and with a pad the padded update goes to
+// the server alone. No peer has seen the terms yet, so neither the size of that post nor its time
+// depends on the update. Only a client with no update posts no root.
 
 const commitmentSize = len(feldman.Digest{})
 
 func (c *clientRound) commit(ctx context.Context) ([]Message, error) {
+	var keys []byte
+	if c.Profile.ShortRound {
+		keys = c.client.keys.Public()
+	}
 	if c.input == nil {
-		return c.toAll(nil), nil
+		return c.toAll(keys), nil
 	}
-	commitment, err := c.shareUpdate(ctx)
-	return c.toAll(commitment[:]), err
+	head, padded, err := c.head(ctx)
+	if err != nil {
+		return nil, err
+	}
+	root, err := c.shareHead(ctx, head)
+	return append(c.toAll(slices.Concat(root[:], keys)), padded...), err
 }
 
-// shareUpdate writes the update's shares straight into the envelopes.
-func (c *clientRound) shareUpdate(ctx context.Context) (commitment feldman.Digest, err error) {
+// head returns the first secrets of the dealing, and with a pad, the padded update.
+func (c *clientRound) head(ctx context.Context) (head []ff.Element, padded []Message, err error) {
+	if !c.Profile.Pad {
+		return c.input[:c.headLen()], nil, nil
+	}
+	key, y, err := c.padUpdate(ctx)
+	return append(key, c.input[c.dim:][:c.bits]...), []Message{y}, err
+}
+
+// shareHead writes the head's shares straight into the envelopes.
+func (c *clientRound) shareHead(ctx context.Context, head []ff.Element) (root feldman.Digest, err error) {
 	c.envelopes = wire.Slab(c.Clients, c.envelopeSize())
-	if c.dealer, err = c.scheme.NewDealer(c.dealingContext(c.self()), plaintexts(c.envelopes)); err != nil {
-		return commitment, err
+	if c.dealer, err = c.scheme.NewDealer(c.dealingContext(c.self()), c.plaintexts()); err != nil {
+		return root, err
 	}
-	return c.dealer.Commit(ctx, c.input)
+	return c.dealer.Commit(ctx, head)
 }
 
-func plaintexts(envelopes []Message) [][]byte {
-	shares := make([][]byte, len(envelopes))
-	for i, e := range envelopes {
-		shares[i] = channel.Plaintext(e)
+func (c *clientRound) plaintexts() [][]byte {
+	shares := make([][]byte, len(c.envelopes))
+	for i, e := range c.envelopes {
+		shares[i] = c.Profile.suite().Plaintext(e)
 	}
 	return shares
 }
 
+// committedKeySize returns the bytes that follow a root.
+func (p *plan) committedKeySize() int {
+	if !p.Profile.ShortRound {
+		return 0
+	}
+	return p.Profile.suite().KeySize()
+}
+
 func (s *serverRound) checkCommit(from int, in *inbox) error {
-	if size := len(in.body(from, wire.All, anySize)); size != 0 && size != commitmentSize {
-		return fmt.Errorf("its commitment has %d bytes, not %d", size, commitmentSize)
+	body := in.body(from, wire.All, anySize)
+	root := len(body) - s.committedKeySize()
+	switch {
+	case root != 0 && root != commitmentSize:
+		return fmt.Errorf("its commitment has %d bytes, not %d", len(body), commitmentSize+s.committedKeySize())
+	case s.Profile.ShortRound && !s.Profile.suite().Valid(body[root:]):
+		return errInvalidKey
+	case s.Profile.Pad && root != 0:
+		return s.takePadded(from, in)
 	}
 	return nil
 }
 
-// keepDealers rejects those that are silent or abstain, and lists the rest.
-func (s *serverRound) keepDealers(record *wire.Writer) error {
+// keepDealers rejects those that are silent, or post nothing but so many bytes, and lists the rest.
+func (s *serverRound) keepDealers(record *wire.Writer, abstention int) error {
 	s.rejectMissing(Absent)
 	for _, i := range s.dealers.List() {
-		if len(s.body(i)) == 0 {
+		if len(s.body(i)) == abstention {
 			s.reject(i, Abstained, "it abstained")
 		}
 	}
 	return s.listDealers(record)
 }
 
+// closeCommit is the long round's, which relays the roots.
 func (s *serverRound) closeCommit(_ context.Context, record *wire.Writer) error {
-	if err := s.keepDealers(record); err != nil {
+	if err := s.keepDealers(record, s.committedKeySize()); err != nil {
 		return err
 	}
 	s.commitments = make([]feldman.Digest, s.Clients)
@@ -83,4 +123,50 @@ func (c *clientRound) readCommit(_ context.Context, record *wire.Reader, in *inb
 	}
 	c.step = StepDeal
 	return c.narrowDealers(dealers)
+}
+
+// closeCommitWithKeys is the short round's, which relays everyone's keys too.
+func (s *serverRound) closeCommitWithKeys(ctx context.Context, record *wire.Writer) error {
+	s.members = s.posted()
+	record.Set(s.members)
+	tooFew := s.enoughHolders(s.members.Len())
+	if err := errors.Join(tooFew, s.closeCommit(ctx, record)); err != nil {
+		return err
+	}
+	s.relayToAll(s.members)
+	return nil
+}
+
+func (c *clientRound) readCommitWithKeys(ctx context.Context, record *wire.Reader, in *inbox) error {
+	members, dealers := record.Set(c.Clients), record.Set(c.Clients)
+	c.sketchSeed = opened(record, "guard", c.promised.Guard)
+	c.commitments = make([]feldman.Digest, c.Clients)
+	keys := make([][]byte, c.Clients)
+
+	// Envelope keys bind all of this, so whoever can open a dealer's shares has its terms and its board.
+	binding := append(wire.Writer("EIFFeL envelopes"), c.context[:]...)
+	binding.Set(members)
+	for _, i := range members.List() {
+		root := 0
+		if dealers[i] {
+			root = commitmentSize
+		}
+		if body := in.body(i, wire.All, root+c.committedKeySize()); body != nil {
+			copy(c.commitments[i][:], body[:root])
+			keys[i] = body[root:]
+			binding.Bytes(body)
+		}
+	}
+	if err := wellFormed(record, in); err != nil {
+		return err
+	}
+	if err := c.checkKeys(keys); err != nil {
+		return err
+	}
+	c.members, c.dealers, c.sealing = members, members, sha256.Sum256(binding)
+	c.step = StepDeal
+	if err := c.narrowDealers(dealers); err != nil {
+		return err
+	}
+	return c.client.keys.Meet(ctx, keys)
 }

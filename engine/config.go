@@ -1,10 +1,10 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/eiffel/eiffel/ff/asm"
-	"github.com/eiffel/eiffel/predicate"
 )
 
 // MaxClients is the most clients in a round. Its cost grows with their square.
@@ -34,7 +34,8 @@ type Config struct {
 	Workers int
 }
 
-// DefaultConfig returns the secure profile for n clients, of which a tenth may be malicious.
+// DefaultConfig returns thresholds for n clients, of which a tenth may be malicious. Its profile is
+// the zero value: set [Secure] or [Compact] for the short round.
 func DefaultConfig(clients int) Config {
 	return Config{Clients: clients}.WithMalicious(max(1, clients/10))
 }
@@ -63,11 +64,9 @@ func (c Config) Validate() error {
 			m, dropouts, 3*float64(m)+2*float64(dropouts)+1, n)
 	case c.MinAccepted < m+2 || c.MinAccepted > n:
 		return fmt.Errorf("the minimum of accepted updates is %d; it must be from m + 2 = %d to n = %d", c.MinAccepted, m+2, n)
-	case c.Profile.Digest > BeaverTriples || c.Profile.Decoding > Partitions:
-		return fmt.Errorf("the profile has an unknown digest or decoding: %+v", c.Profile)
 	}
 	_, err := asm.Selected()
-	return err
+	return cmp.Or(c.Profile.validate(), err)
 }
 
 // maxPacking returns the most secrets in a block. Summaries, of degree m + 2k - 2, must decode
@@ -78,13 +77,4 @@ func (c Config) maxPacking() int {
 	}
 	n, m := c.Clients, c.Malicious
 	return min((n-c.Dropouts-3*m+1)/2, n-2*m-2*c.Dropouts)
-}
-
-// Compile fixes a predicate as this configuration's rounds need it, for updates of dim numbers.
-func (c Config) Compile(p predicate.Predicate, dim int) (*predicate.Rule, error) {
-	return predicate.Compile(p, dim, c.ruleOptions())
-}
-
-func (c Config) ruleOptions() predicate.Options {
-	return predicate.Options{Field: c.Profile.field(), Clients: c.Clients, Unguarded: c.Profile.Unguarded}
 }

@@ -4,16 +4,17 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/eiffel/eiffel/ff"
-	"github.com/eiffel/eiffel/internal/channel"
 	"github.com/eiffel/eiffel/internal/pool"
 	"github.com/eiffel/eiffel/internal/tamper"
 	"github.com/eiffel/eiffel/internal/wire"
 )
 
 // Deal: each dealer proves its update valid, shares the proof, and posts its check string
-// and an envelope for every other member.
+// and an envelope for every other member. An empty post is an abstention. In the short round the
+// record opens the challenge, since every share is now bound.
 
 func (c *clientRound) deal(ctx context.Context) ([]Message, error) {
 	if c.input == nil {
@@ -27,10 +28,11 @@ func (c *clientRound) deal(ctx context.Context) ([]Message, error) {
 	withholds := c.abstains || !satisfied && !c.client.dealInvalid
 	if withholds {
 		c.client.offered.Problem = cmp.Or(c.client.offered.Problem, errors.New("it does not satisfy the predicate's circuit"))
+		c.input, c.dealer, c.envelopes = nil, nil, nil
 		return c.toAll(nil), nil
 	}
 	if !c.guarded {
-		if _, err := c.shareUpdate(ctx); err != nil {
+		if _, err := c.shareHead(ctx, c.input); err != nil {
 			return nil, err
 		}
 	}
@@ -38,16 +40,16 @@ func (c *clientRound) deal(ctx context.Context) ([]Message, error) {
 	if err != nil {
 		return nil, err
 	}
-	tamper.From(ctx).ChangeShares(tamper.Sealing, plaintexts(c.envelopes), 0)
+	tamper.From(ctx).ChangeShares(tamper.Sealing, c.plaintexts(), 0)
 
-	c.dealt = true
+	c.input, c.dealt = nil, true
 	post, holders := c.toAll(check), c.others(c.self())
 	for _, j := range holders {
 		c.header(c.self(), j).Put(c.envelopes[j])
 		post = append(post, c.envelopes[j])
 	}
 	return post, pool.For(ctx, len(holders), func(_ context.Context, i int) error {
-		return c.client.keys.Seal(holders[i], c.context, c.envelopes[holders[i]])
+		return c.client.keys.Seal(holders[i], c.sealing, c.envelopes[holders[i]])
 	})
 }
 
@@ -59,8 +61,9 @@ func (b *board) others(client int) []int {
 // tail returns the secrets that follow the update, as the plan lays them out.
 func (c *clientRound) tail(ctx context.Context, proof []ff.Element) []ff.Element {
 	f, k, random := c.field, c.k, ff.RandomSeed().Stream()
-	tail := make([]ff.Element, (c.blocks()-c.headBlocks())*k)
-	triples, masks := tail[copy(tail, proof):][:c.digest.tripleLen()], tail[(c.firstMask()-c.headBlocks())*k:]
+	tail := make([]ff.Element, c.tailLen())
+	triples := tail[copy(tail, proof):][:c.digest.tripleLen()]
+	masks := tail[(c.firstMask()-c.headBlocks())*k:]
 	c.digest.drawTriples(triples, random)
 
 	// A mask is blocks A and B with A_{k-1} + B_0 = 0. So A + X^(k-1)·B is uniform among the
@@ -78,7 +81,7 @@ func (c *clientRound) tail(ctx context.Context, proof []ff.Element) []ff.Element
 	return tail
 }
 
-func (p *plan) envelopeSize() int { return p.scheme.ShareSize() + channel.Overhead }
+func (p *plan) envelopeSize() int { return p.scheme.ShareSize() + p.Profile.suite().Overhead() }
 
 // fitsCommitment reports whether a check string is the one that its dealer is bound to.
 func (b *board) fitsCommitment(dealer int, check []byte) bool {
@@ -97,13 +100,13 @@ func (s *serverRound) checkDeal(from int, in *inbox) error {
 		return errors.New("its check string is malformed, or differs from its commitment")
 	}
 	for _, j := range s.others(from) {
-		in.body(from, j, s.envelopeSize())
+		in.bulk(from, j, s.envelopeSize())
 	}
 	return nil
 }
 
 func (s *serverRound) closeDeal(_ context.Context, record *wire.Writer) error {
-	if err := s.keepDealers(record); err != nil {
+	if err := s.keepDealers(record, 0); err != nil {
 		return err
 	}
 	posts, dealers := s.posts, s.dealers.List()
@@ -120,6 +123,10 @@ func (s *serverRound) closeDeal(_ context.Context, record *wire.Writer) error {
 		}
 		return messages
 	}
+	if s.Profile.ShortRound {
+		*record = append(*record, s.challenge[:]...)
+		s.deriveGammas()
+	}
 	s.step = StepFlag
 	return nil
 }
@@ -128,12 +135,17 @@ func (s *serverRound) closeDeal(_ context.Context, record *wire.Writer) error {
 // A missing one is never flagged: the reveal would show the server an honest holder's share.
 func (c *clientRound) readDeal(ctx context.Context, record *wire.Reader, in *inbox) error {
 	dealers, envelopes := record.Set(c.Clients), make([]Message, c.Clients)
+	if c.Profile.ShortRound {
+		c.challenge = opened(record, "challenge", c.promised.Challenge)
+		c.deriveGammas()
+	}
 	c.checks, c.shares = make([][]byte, c.Clients), make([][]byte, c.Clients)
 	for _, i := range dealers.List() {
 		if i == c.self() {
 			continue
 		}
-		c.checks[i], envelopes[i] = in.body(i, wire.All, anySize), in.take(c.header(i, c.self()), c.envelopeSize())
+		c.checks[i] = in.body(i, wire.All, anySize)
+		envelopes[i] = in.take(c.header(i, c.self()), c.envelopeSize())
 		if in.err == nil && !c.fitsCommitment(i, c.checks[i]) {
 			return cheated("client %d's check string is malformed, or differs from its commitment", i)
 		}
@@ -145,7 +157,7 @@ func (c *clientRound) readDeal(ctx context.Context, record *wire.Reader, in *inb
 		if !c.dealt {
 			return cheated("it lists this client, which did not deal")
 		}
-		c.shares[c.self()] = channel.Plaintext(c.envelopes[c.self()])
+		c.shares[c.self()] = slices.Clone(c.Profile.suite().Plaintext(c.envelopes[c.self()])) // so that the rest can go
 	}
 	c.input, c.envelopes, c.step = nil, nil, StepFlag
 	if err := c.narrowDealers(dealers); err != nil {
@@ -153,7 +165,7 @@ func (c *clientRound) readDeal(ctx context.Context, record *wire.Reader, in *inb
 	}
 	return pool.For(ctx, c.Clients, func(_ context.Context, i int) error {
 		if envelopes[i] != nil {
-			c.shares[i] = c.client.keys.Open(i, c.context, envelopes[i])
+			c.shares[i] = c.client.keys.Open(i, c.sealing, envelopes[i])
 		}
 		return nil
 	})

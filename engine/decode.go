@@ -27,7 +27,7 @@ type sample struct {
 }
 
 func (b *board) newDecoder(method Decoding, holders []int, degree int) (*decoder, error) {
-	if err := b.enoughFor(len(holders), degree); err != nil {
+	if err := b.enough(len(holders), degree+1+b.Malicious); err != nil {
 		return nil, err
 	}
 	points := make([]ff.Element, len(holders))

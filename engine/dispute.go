@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -8,7 +9,7 @@ import (
 	"github.com/eiffel/eiffel/internal/wire"
 )
 
-// Dispute: a rejected dealer says whether its proof was valid. Every client repeats the
+// Dispute, in the long round: a rejected dealer says whether its proof was valid. Every client repeats the
 // verdict on each that says so, and leaves the round unless it confirms the rejection.
 
 func (c *clientRound) dispute(context.Context) ([]Message, error) {
@@ -49,44 +50,79 @@ func (c *clientRound) readDispute(ctx context.Context, record *wire.Reader, in *
 	if rejected[c.self()] && c.proved && !disputers[c.self()] {
 		return cheated("it rejected this client's valid update, and left out its dispute")
 	}
-	for _, dealer := range disputers.List() {
-		if err := c.confirmRejection(ctx, dealer, in); err != nil {
-			if ctx.Err() != nil {
-				return err
-			}
-			return cheated("client %d disputes its rejection, and %w", dealer, err)
+	if disputers.Len() > 0 {
+		dealer, err := c.confirmRejections(ctx, disputers.List(), in)
+		if err != nil {
+			return cmp.Or(context.Cause(ctx), cheated("client %d disputes its rejection, and %w", dealer, err))
 		}
 	}
 	c.step = StepAggregate
 	return wellFormed(record, in)
 }
 
-func (c *clientRound) confirmRejection(ctx context.Context, dealer int, in *inbox) error {
+// confirmRejections decodes the evidence on all disputers in one batch, since setting up a decoder
+// takes time in n². With an error it returns the disputer that it concerns.
+func (c *clientRound) confirmRejections(ctx context.Context, disputers []int, in *inbox) (int, error) {
+	first, last := summaries{step: StepBeaver}, summaries{step: StepSummarise}
+	for _, dealer := range disputers {
+		if err := errors.Join(c.takeSummaries(&first, dealer, in), c.takeSummaries(&last, dealer, in)); err != nil {
+			return dealer, err
+		}
+	}
 	judge := newJudge(&c.board)
 	if len(c.digest.exchanges()) > 1 {
-		opened, err := judge.open(ctx, c.takeSummaries(StepBeaver, dealer, in))
-		if err != nil || opened[dealer] == nil && c.opened[dealer] == nil {
-			return err
+		opened, err := judge.open(ctx, first)
+		if err != nil {
+			return disputers[0], err
 		}
-		if !slices.Equal(opened[dealer], c.opened[dealer]) {
-			return errors.New("the values opened for it are not those in its summaries")
+		for _, dealer := range disputers {
+			if !slices.Contains(first.dealers, dealer) || !slices.Equal(opened[dealer], c.opened[dealer]) {
+				return dealer, errors.New("the values opened for it are not those in its summaries")
+			}
+		}
+		disputers = slices.DeleteFunc(disputers, func(dealer int) bool { return opened[dealer] == nil })
+	} else if first.dealers != nil {
+		return first.dealers[0], errors.New("the evidence is from a step that the round does not have")
+	}
+	if len(disputers) == 0 {
+		return 0, nil
+	}
+	opened, err := judge.open(ctx, last)
+	for _, dealer := range disputers {
+		switch {
+		case err != nil:
+			return dealer, err
+		case !slices.Contains(last.dealers, dealer):
+			return dealer, errors.New("the evidence is missing")
+		case opened[dealer] != nil && c.digest.accepts(opened[dealer]):
+			return dealer, errors.New("its proof is valid")
 		}
 	}
-	opened, err := judge.open(ctx, c.takeSummaries(StepSummarise, dealer, in))
-	if err == nil && opened[dealer] != nil && c.digest.accepts(opened[dealer]) {
-		return errors.New("its proof is valid")
-	}
-	return err
+	return 0, nil
 }
 
-// takeSummaries reads what holders published about one dealer in a step.
-func (c *clientRound) takeSummaries(step Step, dealer int, in *inbox) summaries {
-	s := summaries{step: step, dealers: []int{dealer}}
+// takeSummaries adds what holders published about one more dealer, if anything. The same holders
+// have published about every dealer.
+func (c *clientRound) takeSummaries(s *summaries, dealer int, in *inbox) error {
+	var holders []int
+	var messages []Message
 	for _, j := range c.holders.List() {
-		want := wire.Header{Step: byte(step), Round: c.number, From: j, To: dealer}
+		want := wire.Header{Step: byte(s.step), Round: c.round.Number, From: j, To: dealer}
 		if next, ok := in.peek(); ok && next == want {
-			s.holders, s.messages = append(s.holders, j), append(s.messages, []Message{in.take(want, anySize)})
+			holders, messages = append(holders, j), append(messages, in.take(want, anySize))
 		}
 	}
-	return s
+	switch {
+	case holders == nil:
+		return nil
+	case s.holders == nil:
+		s.holders, s.messages = holders, make([][]Message, len(holders))
+	case !slices.Equal(holders, s.holders):
+		return errors.New("its evidence is from other holders than the last one's")
+	}
+	s.dealers = append(s.dealers, dealer)
+	for i, message := range messages {
+		s.messages[i] = append(s.messages[i], message)
+	}
+	return nil
 }

@@ -11,10 +11,13 @@
 // The server may collude with the m, but must want a correct sum. The promises are for one
 // round: an update that is offered twice can be told from the two sums, or the two verdicts.
 //
+// The short round of [Secure] and [Compact] has four steps: Commit, Deal, Flag and Aggregate, with
+// Reveal after any flag. The paper's long round adds Announce, Summarise and Dispute.
+//
 // Each [Step] has a file of its name, in which the client posts, the server checks the post
 // and closes the step, and the client reads the outcome. An update becomes field elements in
-// announce.go, shares in commit.go and deal.go, a verdict in summarise.go, and part of the sum
-// in aggregate.go.
+// terms.go, shares in commit.go and deal.go, a verdict in flag.go and summarise.go, and part of
+// the sum in aggregate.go. With a pad, it goes to the server through padded.go.
 //
 // Nobody has audited this code.
 package engine

@@ -16,6 +16,7 @@ type driver struct {
 	server  *engine.Server
 	clients []*engine.Client
 	posts   [][]engine.Message // for the open step
+	unread  bool               // the short round's terms have yet to be delivered
 	before  func(party int)    // runs before a party moves; the server is party n
 }
 
@@ -31,6 +32,7 @@ func newDriver(t *testing.T, config engine.Config, updates [][]float64, before f
 		d.posts = append(d.posts, must(d.clients[i].Begin(t.Context(), 1)))
 		d.check(d.clients[i].Offer(update))
 	}
+	d.unread = config.Profile.ShortRound
 	return d
 }
 
@@ -60,6 +62,7 @@ func clonePost(post []engine.Message) []engine.Message {
 
 // deliver gives each client the inbox that is made from its true one, and returns their errors.
 func (d *driver) deliver(change func(client int, inbox []engine.Message) []engine.Message) (errs []error) {
+	d.unread = false
 	for i, client := range d.clients {
 		inbox := clonePost(d.server.Inbox(i))
 		if change != nil {
@@ -74,6 +77,12 @@ func (d *driver) deliver(change func(client int, inbox []engine.Message) []engin
 
 // runThrough plays honestly until the server has closed a step, whose inboxes are then undelivered.
 func (d *driver) runThrough(step engine.Step) {
+	if d.unread && step == engine.StepAnnounce {
+		return
+	}
+	if d.unread {
+		d.goesOn(nil)
+	}
 	for {
 		open := d.server.Step()
 		if d.close(); open >= step {
@@ -85,9 +94,13 @@ func (d *driver) runThrough(step engine.Step) {
 	}
 }
 
+func (d *driver) header(step engine.Step, from int) wire.Header {
+	return wire.Header{Short: d.config.Profile.ShortRound, Step: byte(step), Round: 1, From: from, To: wire.All}
+}
+
 // record returns a closing record that lists some sets.
-func record(step engine.Step, sets ...wire.Set) engine.Message {
-	w := wire.Writer(wire.Header{Step: byte(step), Round: 1, From: wire.Server, To: wire.All}.Message(nil))
+func (d *driver) record(step engine.Step, sets ...wire.Set) engine.Message {
+	w := wire.Writer(d.header(step, wire.Server).Message(nil))
 	for _, s := range sets {
 		w.Set(s)
 	}

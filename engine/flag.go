@@ -10,8 +10,8 @@ import (
 	"github.com/eiffel/eiffel/internal/wire"
 )
 
-// Flag: each holder names the dealers whose shares fail. One that posts nothing holds
-// nothing for the rest of the round.
+// Flag: each holder names the dealers whose shares fail. In the short round it also summarises every
+// other dealer's share. One that posts nothing holds nothing for the rest of the round.
 
 func (c *clientRound) flag(ctx context.Context) ([]Message, error) {
 	dealers := c.dealers.Without(wire.SetOf(c.Clients, c.self())).List()
@@ -19,9 +19,14 @@ func (c *clientRound) flag(ctx context.Context) ([]Message, error) {
 	for _, dealer := range failed {
 		c.shares[dealer] = nil
 	}
+	flagged := wire.SetOf(c.Clients, failed...)
 	var body wire.Writer
-	body.Set(wire.SetOf(c.Clients, failed...))
-	return c.toAll(body), err
+	body.Set(flagged)
+	if err != nil || !c.Profile.ShortRound {
+		return c.toAll(body), err
+	}
+	summaries, err := c.summariesOf(ctx, c.dealers.Without(flagged).List())
+	return append(c.toAll(body), summaries...), err
 }
 
 // verify returns the dealers whose shares for a holder fail.
@@ -50,8 +55,11 @@ func (b *board) parseFlags(holder int, body []byte) (wire.Set, error) {
 }
 
 func (s *serverRound) checkFlag(from int, in *inbox) error {
-	_, err := s.parseFlags(from, in.body(from, wire.All, anySize))
-	return err
+	flagged, err := s.parseFlags(from, in.body(from, wire.All, anySize))
+	if err != nil || !s.Profile.ShortRound {
+		return err
+	}
+	return s.checkSummaries(from, s.dealers.Without(flagged), in)
 }
 
 // tally applies the paper's rules to the flags that each holder raised. Whoever raises over m
@@ -80,7 +88,7 @@ func (b *board) revealers() wire.Set {
 	return wire.Where(b.Clients, func(i int) bool { return b.dealers[i] && len(b.flaggers[i]) > 0 })
 }
 
-func (s *serverRound) closeFlag(_ context.Context, record *wire.Writer) error {
+func (s *serverRound) closeFlag(ctx context.Context, record *wire.Writer) error {
 	posted, flags := s.posted(), make([]wire.Set, s.Clients)
 	for _, j := range posted.List() {
 		flags[j], _ = s.parseFlags(j, s.body(j)) // checked on receipt
@@ -94,18 +102,21 @@ func (s *serverRound) closeFlag(_ context.Context, record *wire.Writer) error {
 		return err
 	}
 	s.relayToAll(raisers)
-	s.step = StepReveal
-	if s.revealers().Len() == 0 {
-		s.openChallenge(record)
+	s.flagPosts = s.posts
+	if s.revealers().Len() > 0 {
+		s.step = StepReveal
+		return nil
 	}
-	return nil
+	return s.afterReveals(ctx, record, nil)
 }
 
 // readFlag repeats the tally, so that the server cannot ask for a reveal without a flag.
 func (c *clientRound) readFlag(_ context.Context, record *wire.Reader, in *inbox) error {
-	posted, raisers, revealers, dealers := record.Set(c.Clients), record.Set(c.Clients), record.Set(c.Clients), record.Set(c.Clients)
+	posted, raisers := record.Set(c.Clients), record.Set(c.Clients)
+	revealers, dealers := record.Set(c.Clients), record.Set(c.Clients)
+	moveOn := func() error { c.step = StepReveal; return nil }
 	if revealers.Len() == 0 {
-		record.Fill(c.challenge[:])
+		moveOn = c.readAfterReveals(record)
 	}
 	flags := make([]wire.Set, c.Clients)
 	for _, j := range raisers.List() {
@@ -119,12 +130,12 @@ func (c *clientRound) readFlag(_ context.Context, record *wire.Reader, in *inbox
 		return err
 	}
 	c.tally(posted, flags, func(dealer int, _ Reason, _ string) { c.dealers[dealer] = false })
-	if !posted.Within(c.members) || !raisers.Within(posted) || !slices.Equal(revealers, c.revealers()) || !slices.Equal(dealers, c.dealers) {
+	tallies := slices.Equal(revealers, c.revealers()) && slices.Equal(dealers, c.dealers)
+	if !posted.Within(c.members) || !raisers.Within(posted) || !tallies {
 		return cheated("its lists do not follow from the flags")
 	}
-	c.step = StepReveal
-	if revealers.Len() == 0 {
-		c.acceptChallenge()
+	if err := c.narrowDealers(dealers); err != nil {
+		return err
 	}
-	return c.narrowDealers(dealers)
+	return moveOn()
 }

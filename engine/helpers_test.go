@@ -20,7 +20,19 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-var profiles = map[string]engine.Profile{"secure": {}, "paper": engine.Paper(), "unoptimized": engine.Unoptimized()}
+var profiles = map[string]engine.Profile{
+	"secure": engine.Secure(), "compact": engine.Compact(),
+	"long": {}, "paper": engine.Paper(), "unoptimized": engine.Unoptimized(),
+}
+
+// errorBound is for a coordinate of a sum: a step for each update, or with a pad, eight deviations.
+func errorBound(result *engine.Result) float64 {
+	steps := float64(len(result.Accepted)) * result.Resolution
+	if result.Noise > math.Sqrt(float64(len(result.Accepted)))*result.Resolution {
+		return steps + 8*result.Noise
+	}
+	return steps
+}
 
 func config(n, m, dropouts int, profile engine.Profile) engine.Config {
 	return engine.Config{Clients: n, Malicious: m, Dropouts: dropouts, MinAccepted: m + 2, Profile: profile}
@@ -43,7 +55,9 @@ type scene struct {
 	config    engine.Config
 	d         int
 	attackers map[int]attack.Attack
-	overrun   bool // by more dropouts than the configuration allows
+	overrun   bool      // by more dropouts than the configuration allows
+	weights   []float64 // or nil
+	clipTo    bool      // so that each client shares a bit too
 }
 
 // play runs the round, and checks what must hold of any sum that it gives.
@@ -62,7 +76,18 @@ func (s scene) play(t *testing.T) (*engine.Result, error) {
 		}
 		plan[i] = hooks
 	}
-	result, err := engine.Aggregate(tamper.With(t.Context(), plan), s.config, predicate.NormBound(1), updates)
+	p, session := predicate.NormBound(1), must(engine.NewSession(s.config))
+	if s.clipTo {
+		p = predicate.ClipTo(1)
+	}
+	weights := slices.Repeat([]float64{1}, n)
+	if s.weights != nil {
+		weights = s.weights
+	}
+	if err := session.Weigh(s.weights); err != nil {
+		t.Fatal(err)
+	}
+	result, err := session.Aggregate(tamper.With(t.Context(), plan), p, updates)
 	if err != nil {
 		if result != nil && result.Sum != nil {
 			t.Fatalf("a failed round has a sum: %v", err)
@@ -83,6 +108,9 @@ func (s scene) play(t *testing.T) (*engine.Result, error) {
 			t.Fatalf("client %d (%q): accepted %v; rejected %v; liars %v", i, a.Name, accepted, result.Rejected, result.Liars)
 		}
 	}
+	if s.clipTo && !slices.Equal(result.Longer, []int{0}) {
+		t.Fatalf("%v updates were longer than the bound", result.Longer)
+	}
 	f := ff.P50
 	if s.config.Profile.Field56 {
 		f = ff.P56
@@ -91,9 +119,9 @@ func (s scene) play(t *testing.T) (*engine.Result, error) {
 		var units int64
 		var plain float64
 		for _, i := range result.Accepted {
-			units, plain = units+f.Int(quantised[i][j]), plain+updates[i][j]
+			units, plain = units+f.Int(quantised[i][j]), plain+weights[i]*updates[i][j]
 		}
-		if math.Abs(got/result.Resolution-float64(units)) > 1e-6 || math.Abs(got-plain) > float64(n)*result.Resolution {
+		if math.Abs(got/result.Resolution-float64(units)) > 1e-6 || math.Abs(got-plain) > errorBound(result) {
 			t.Fatalf("coordinate %d is %v steps; the quantised updates sum to %d, and the plain ones to %v", j, got/result.Resolution, units, plain/result.Resolution)
 		}
 	}

@@ -46,13 +46,59 @@ func TestSamplesDecodeWithoutGao(t *testing.T) {
 	}
 }
 
-// A round of this size takes gigabytes, so its traffic is added up from the plan's sizes.
-// The command bench run measures it.
-func TestTrafficForAMillionDimensions(t *testing.T) {
-	p := begin(t, DefaultConfig(100), 1_000_000).round.plan
-	perPeer := 2*p.envelopeSize() + p.scheme.CheckSize() + p.field.PackedSize(p.allWords()) + 2*commitmentSize + 6*wire.HeaderSize
-	if total := 100*perPeer + p.field.PackedSize(p.headBlocks()); p.k != 30 || total > 52e6 {
-		t.Errorf("k = %d, and %d bytes", p.k, total)
+// Rounds of these sizes take gigabytes, so their traffic is added up from the plan. TestEstimatesMatchRounds
+// checks such sums, and the command bench run measures them.
+func TestTrafficOfLongUpdates(t *testing.T) {
+	for _, c := range []struct {
+		profile Profile
+		dim     int
+		most    int64
+	}{{Profile{}, 1e6, 44e6}, {Secure(), 1e6, 44e6}, {Compact(), 1e5, 2.1e6}, {Compact(), 1e6, 9e6}, {Compact(), 1e7, 70e6}} {
+		config := DefaultConfig(100)
+		config.Profile = c.profile
+		rule, _ := config.Compile(predicate.NormBound(1), Round{Dim: c.dim})
+		if e, err := config.Estimate(rule); err != nil || e.Traffic > c.most {
+			t.Errorf("%+v: %d bytes, %v", c, e.Traffic, err)
+		}
+	}
+}
+
+func TestTheLongestUpdateHasAPlan(t *testing.T) {
+	for _, profile := range []Profile{{}, Secure(), Compact()} {
+		for _, n := range []int{4, 100, MaxClients} {
+			config := DefaultConfig(n)
+			config.Profile = profile
+			if _, err := Memory(config, predicate.NormBound(1), predicate.MaxDim); err != nil {
+				t.Errorf("%+v: %v", config, err)
+			}
+		}
+	}
+}
+
+// The circuit has two inputs, and asks for each of 30,000 weights in each of 100 queries.
+func TestTheEstimateCountsQueryRows(t *testing.T) {
+	greedy := predicate.Custom(1, func(b *snip.Builder, x snip.Value, _ float64) {
+		wide := b.Add(b.Const(make([]int64, 30_000)...), b.Slice(x, 0, 1))
+		total := b.Sum(b.Mul(wide, wide))
+		for range 100 {
+			b.AssertZero(b.Dot(b.Add(b.Const(make([]int64, 8)...), total), b.Slice(wide, 0, 8)))
+		}
+	})
+	for _, p := range []predicate.Predicate{greedy, predicate.NormBound(1)} {
+		server, _ := NewServer(DefaultConfig(4))
+		if err := server.Begin(t.Context(), 1, p, 2); err != nil {
+			t.Fatal(err)
+		}
+		rows, err := server.round.buildRows(0)
+		var size int64
+		for _, r := range rows {
+			for _, run := range r.runs {
+				size += 32 + 8*int64(len(run.weights))
+			}
+		}
+		if bound := server.round.rowMemory(); err != nil || size > bound || bound > 20*size {
+			t.Errorf("the rows take %d bytes, and %d were estimated: %v", size, bound, err)
+		}
 	}
 }
 
@@ -63,7 +109,7 @@ func TestSummariesAreMasked(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	session.round, session.server = 1, begin(t, config, 2000)
+	session.round, session.server = Round{Number: 1}, begin(t, config, 2000)
 	updates, left := slices.Repeat([][]float64{make([]float64, 2000)}, 10), make([]error, 10)
 	for session.server.Step() != StepAggregate {
 		var before []*clientRound
@@ -72,7 +118,7 @@ func TestSummariesAreMasked(t *testing.T) {
 				before = append(before, c.round)
 			}
 		}
-		if _, err := runStep(t.Context(), session, updates, left); err != nil {
+		if _, err := runStep(t.Context(), session, updates, left, session.clients[0] == nil); err != nil {
 			t.Fatal(err)
 		}
 		for j, c := range before {
@@ -100,7 +146,7 @@ func TestACircuitWithoutGatesStillHasWords(t *testing.T) {
 	b.AssertZero(b.Input())
 	circuit, _ := b.Build()
 	for _, profile := range []Profile{Paper(), Unoptimized()} {
-		p, err := newPlan(Config{Clients: 7, Malicious: 1, Profile: profile}, circuit)
+		p, err := newPlan(Config{Clients: 7, Malicious: 1, Profile: profile}, circuit, shape{dim: 3, inputs: 3})
 		if err != nil || slices.ContainsFunc(slices.Concat(p.digest.exchanges()...), func(b batch) bool { return b.perRepetition == 0 }) {
 			t.Error(profile, err)
 		}

@@ -2,12 +2,17 @@ package engine
 
 import "github.com/eiffel/eiffel/internal/wire"
 
-const (
-	smallBody = 128 + MaxClients/2 // a key, a commitment, or a record's sets and seed
+const smallBody = 128 + MaxClients/2 // a key, a commitment, or a record's sets and seed
 
-	// maxRule has room for the longest reference, as numbers and as a circuit's constants.
-	maxRule = 1 << 30
-)
+// ruleLimit has room for a reference, and for as many constants as a circuit of that size may have.
+// A dimension of 0 is unknown.
+func ruleLimit(dim int) int64 {
+	const most = 1 << 30
+	if dim == 0 {
+		return most
+	}
+	return min(most, 1<<26+4096*int64(dim))
+}
 
 // PostLimit bounds the bytes in a valid post for the open step, so that a transport can refuse
 // a larger one unread.
@@ -16,12 +21,18 @@ func (s *Server) PostLimit() int64 {
 	switch s.Step() {
 	case StepNone:
 		return 0
+	case StepCommit:
+		return sized(1, smallBody+r.committedKeySize()) + sized(1, r.paddedSize())
 	case StepDeal:
 		return sized(1, r.scheme.CheckSize()) + sized(r.Clients, r.envelopeSize())
 	case StepReveal:
 		return sized(r.Malicious+1, r.scheme.ShareSize())
+	case StepFlag:
+		if r.Profile.ShortRound {
+			return sized(1, smallBody) + sized(r.Clients, r.summarySize())
+		}
 	case StepBeaver, StepSummarise:
-		return sized(r.Clients+1, r.field.PackedSize(r.allWords()))
+		return sized(r.Clients+1, r.summarySize())
 	case StepAggregate:
 		return sized(1, r.field.PackedSize(r.headBlocks()))
 	}
@@ -33,15 +44,19 @@ func (c *Client) InboxLimit() int64 {
 	r, small := c.round, sized(c.config.Clients+1, smallBody)
 	switch c.Step() {
 	case StepAnnounce:
-		return small + maxRule
+		return small + ruleLimit(r.round.Dim)
+	case StepCommit:
+		return small + sized(r.Clients, r.committedKeySize())
 	case StepDeal:
 		return small + sized(r.Clients, r.scheme.CheckSize()+r.envelopeSize())
 	case StepReveal:
 		return small + sized(r.Malicious, r.scheme.ShareSize())
 	case StepBeaver, StepDispute:
-		return small + 2*int64(r.Clients)*sized(r.Clients, r.field.PackedSize(r.allWords()))
+		return small + 2*int64(r.Clients)*sized(r.Clients, r.summarySize())
 	}
 	return small
 }
 
-func sized(count, body int) int64 { return int64(count) * int64(wire.HeaderSize+body) }
+func (p *plan) summarySize() int { return p.field.PackedSize(p.allWords()) }
+
+func sized(count, body int) int64 { return int64(count) * (wire.HeaderSize + int64(body)) }

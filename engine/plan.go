@@ -5,18 +5,21 @@ import (
 
 	"github.com/eiffel/eiffel/feldman"
 	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/pad"
+	"github.com/eiffel/eiffel/predicate"
 	"github.com/eiffel/eiffel/snip"
 )
 
 // A plan is all that follows from the configuration and the circuit. Every party derives
 // it for itself, in integers.
 //
-// A dealing's head is the update. Its tail is the proof, then the digest's triples, then,
-// from a fresh block, two blocks of mask for every word that a holder will publish.
+// A dealing's head is the update, or with a pad its key, and then the rule's bits. Its tail is the
+// proof, then the digest's triples, then, from a fresh block, two blocks of mask for every word that a
+// holder will publish.
 type plan struct {
 	Config
+	shape
 	field   *ff.Field
-	inputs  int
 	guarded bool
 	k       int
 	system  *snip.System
@@ -24,17 +27,29 @@ type plan struct {
 	scheme  *feldman.Scheme
 }
 
+// A shape divides a circuit's inputs: the update's coordinates, then bits, and then public limits.
+type shape struct{ dim, bits, inputs int }
+
+func planFor(config Config, rule *predicate.Rule) (*plan, error) {
+	s := shape{bits: rule.Bits(), inputs: rule.Circuit().Inputs()}
+	s.dim = s.inputs - s.bits - len(rule.Limits())
+	return newPlan(config, rule.Circuit(), s)
+}
+
 // newPlan lowers k from its greatest value for as long as that saves traffic, which it does
 // where the check strings outweigh the shares.
-func newPlan(config Config, circuit *snip.Circuit) (*plan, error) {
+func newPlan(config Config, circuit *snip.Circuit, s shape) (*plan, error) {
 	var best *plan
 	for k := config.maxPacking(); k >= 1; k = k * 7 / 8 {
-		p := &plan{Config: config, field: config.Profile.field(), inputs: circuit.Inputs(), guarded: circuit.Sketches(), k: k}
+		p := &plan{Config: config, shape: s, field: config.Profile.field(), guarded: circuit.Sketches(), k: k}
 		var err error
-		if p.system, err = snip.Compile(circuit, p.field, snip.Options{
-			QueryCost:   5 * k / 2, // two blocks of mask, sent and received, and a word sent
-			NarrowGates: config.Profile.NarrowGates, OneRepetition: config.Profile.OneRepetition, EqualityGates: config.Profile.EqualityGates,
-		}); err != nil {
+		p.system, err = snip.Compile(circuit, p.field, snip.Options{
+			QueryCost:     5 * k / 2, // two blocks of mask, sent and received, and a word sent
+			NarrowGates:   config.Profile.NarrowGates,
+			OneRepetition: config.Profile.OneRepetition,
+			EqualityGates: config.Profile.EqualityGates,
+		})
+		if err != nil {
 			return nil, err
 		}
 		p.digest = newDigest(p)
@@ -47,13 +62,22 @@ func newPlan(config Config, circuit *snip.Circuit) (*plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	best.scheme, err = config.Profile.scheme(sharing, feldman.Layout{Head: best.inputs, Tail: (best.blocks() - best.headBlocks()) * best.k})
+	best.scheme, err = config.Profile.scheme(sharing, feldman.Layout{Head: best.headLen(), Tail: best.tailLen()})
 	return best, err
 }
 
 func (p *plan) blocksFor(secrets int) int { return (secrets + p.k - 1) / p.k }
 
-func (p *plan) headBlocks() int { return p.blocksFor(p.inputs) }
+func (p *plan) headLen() int {
+	if p.Profile.Pad {
+		return pad.N + p.bits
+	}
+	return p.dim + p.bits
+}
+
+func (p *plan) headBlocks() int { return p.blocksFor(p.headLen()) }
+
+func (p *plan) tailLen() int { return (p.blocks() - p.headBlocks()) * p.k }
 
 // firstMask returns the block at which the masks start.
 func (p *plan) firstMask() int {
@@ -95,17 +119,15 @@ func (p *plan) traffic() int64 {
 // summaryDegree is the degree of a block times a query's row.
 func (p *plan) summaryDegree() int { return p.Malicious + 2*p.k - 2 }
 
-// clientMemory estimates what a client holds through a round: the envelopes that it made,
-// its secrets and its summaries. In one process, those envelopes are the ones that others receive.
-func (p *plan) clientMemory() int64 {
-	const perMessage = 150
-	perPeer := int64(p.scheme.ShareSize()) + 3*8*int64(p.allWords()) + 4*perMessage
-	return int64(p.Clients)*perPeer + int64(p.scheme.CheckSize()) + 8*int64(p.k)*int64(p.blocks())
-}
-
-// workMemory estimates the temporary memory of one party while it works.
-func (p *plan) workMemory() int64 {
-	return 32*(int64(p.inputs)+int64(p.system.ProofLen())) + p.system.Memory()
+// fewestHolders returns how many can open a summary, if none of them lies.
+func (p *plan) fewestHolders() int {
+	degree := 0
+	for _, exchange := range p.digest.exchanges() {
+		for _, batch := range exchange {
+			degree = max(degree, batch.degree)
+		}
+	}
+	return degree + 1 + p.Malicious
 }
 
 func soundnessBits(errors ...float64) int {

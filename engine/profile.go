@@ -1,14 +1,18 @@
 package engine
 
 import (
+	"errors"
+	"fmt"
+
 	"github.com/eiffel/eiffel/feldman"
 	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/channel"
 )
 
-// A Profile chooses among variants of the protocol. The zero value is the secure profile,
-// and the only one for real data. Each field switches one part to the paper's, for measurement.
+// A Profile chooses among variants of the protocol. For real data, take [Secure] or [Compact].
+// The zero value is the secure profile in the long round of version 1.
 type Profile struct {
+	// These switch one part each to the paper's, for measurement.
 	Field56        bool // the 56-bit field, not the 50-bit one
 	P256           bool // key agreement on P-256, not X25519
 	PlainSharing   bool // one secret in a polynomial
@@ -21,6 +25,36 @@ type Profile struct {
 
 	Digest   Digest
 	Decoding Decoding
+
+	// ShortRound takes four steps, under terms that fix the rule and both seeds from the start.
+	// It needs the guard, checked proofs and [OpenPolynomials]. The next two need it.
+	ShortRound bool
+	// Pad sends an update once, under a ring-LWE pad, and shares only the pad's key. The pad's
+	// noise stays in the sum. It needs the 50-bit field.
+	Pad bool
+	// HybridKeys makes an envelope need ML-KEM-768 too.
+	HybridKeys bool
+}
+
+// Secure returns the profile whose sums are exact, in the short round.
+func Secure() Profile { return Profile{ShortRound: true} }
+
+// Compact returns the profile for long updates. A client moves about 7 bytes for each number, where
+// [Secure] takes 40, and each update adds noise of 1.4·10^-5 of the largest norm to each coordinate.
+func Compact() Profile { return Profile{ShortRound: true, Pad: true, HybridKeys: true} }
+
+func (p Profile) validate() error {
+	switch {
+	case p.Digest > BeaverTriples || p.Decoding > Partitions:
+		return fmt.Errorf("the profile has an unknown digest or decoding: %+v", p)
+	case p.ShortRound && (p.Unguarded || p.UncheckedProof || p.Digest != OpenPolynomials):
+		return errors.New("the short round needs the wraparound guard, checked proofs and open polynomials")
+	case (p.Pad || p.HybridKeys) && !p.ShortRound:
+		return errors.New("a pad and hybrid keys need the short round")
+	case p.Pad && p.Field56:
+		return errors.New("a pad needs the 50-bit field: its security rests on that modulus")
+	}
+	return nil
 }
 
 // A Digest is how holders let the server test f(r)·g(r) = h(r).
@@ -75,11 +109,11 @@ func (p Profile) field() *ff.Field {
 	return ff.P50
 }
 
-func (p Profile) curve() channel.Curve {
+func (p Profile) suite() channel.Suite {
 	if p.P256 {
-		return channel.P256
+		return channel.Suite{Curve: channel.P256, Hybrid: p.HybridKeys}
 	}
-	return channel.X25519
+	return channel.Suite{Curve: channel.X25519, Hybrid: p.HybridKeys}
 }
 
 func (p Profile) scheme(s *feldman.Sharing, layout feldman.Layout) (*feldman.Scheme, error) {
@@ -90,11 +124,13 @@ func (p Profile) scheme(s *feldman.Sharing, layout feldman.Layout) (*feldman.Sch
 	return feldman.Folded(s, layout)
 }
 
-// code numbers the profiles, for the round's context. The secure one is 0.
+// code numbers the profiles, for the round's context. The zero value is 0.
 func (p Profile) code() int {
 	code := int(p.Digest) | int(p.Decoding)<<4
 	for i, on := range []bool{
-		p.Field56, p.P256, p.PlainSharing, p.ClassicChecks, p.UncheckedProof, p.NarrowGates, p.OneRepetition, p.Unguarded, p.EqualityGates,
+		p.Field56, p.P256, p.PlainSharing, p.ClassicChecks, p.UncheckedProof,
+		p.NarrowGates, p.OneRepetition, p.Unguarded, p.EqualityGates,
+		p.ShortRound, p.Pad, p.HybridKeys,
 	} {
 		if on {
 			code |= 1 << (8 + i)

@@ -14,12 +14,12 @@ var (
 
 // A Result is what the server learns from a round. Clients are numbered from 0.
 type Result struct {
-	Sum      []float64 // of the accepted updates
+	Sum      []float64 // of the accepted updates, each times its weight
 	Accepted []int
 	Rejected []Rejection // everyone else
 	Liars    []int       // holders whose summaries or share of the sum were wrong
 
-	// Resolution is the quantisation step. Without a projection, each coordinate of Sum is
+	// Resolution is the quantisation step. Without a projection or a pad, each coordinate of Sum is
 	// within one step for each accepted update.
 	Resolution float64
 	// ScaledTo is the length to which each update was scaled before it was summed, or 0.
@@ -37,6 +37,18 @@ type Result struct {
 	// Only a round in one process knows these.
 	Clipped []int
 	Costs   []Cost // by step
+
+	// Weight is the sum of the accepted clients' weights, or without weights their number.
+	// The mean is Sum over that.
+	Weight float64
+	// Noise is the standard deviation that rounding and any pad give a coordinate of Sum.
+	Noise float64
+	// ExpectedError is the distance to expect between Sum and the true sum, with what a projection adds.
+	ExpectedError float64
+	// Tolerance is the fraction by which the lightest client could exceed the largest valid norm.
+	Tolerance float64
+	// Longer has, for each [predicate.ClipTo], the accepted clients that say their update was longer.
+	Longer []int
 }
 
 // A Failure says why a cohort has no part in a sum.

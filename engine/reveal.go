@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/pool"
 	"github.com/eiffel/eiffel/internal/wire"
 )
@@ -12,6 +13,9 @@ import (
 // Reveal: a flagged dealer posts the flagged shares in the clear. They must pass its original
 // check string, and the flaggers then adopt them. An honest dealer is flagged only by
 // malicious holders, who had those shares already.
+//
+// In the short round the server summarises the revealed shares itself. They were bound at Deal, so a
+// dealer gains nothing by knowing the challenge.
 
 func (c *clientRound) reveal(ctx context.Context) ([]Message, error) {
 	post := c.toAll(nil)
@@ -57,20 +61,21 @@ func (s *serverRound) closeReveal(ctx context.Context, record *wire.Writer) erro
 	if err := s.listDealers(record); err != nil {
 		return err
 	}
-	s.relay = func(holder int) (messages []Message) {
+	inboxes := make([][]Message, s.Clients)
+	for holder := range inboxes {
 		for _, dealer := range s.revealedTo(holder) {
-			messages = append(messages, filedUnder(posts[dealer], holder))
+			inboxes[holder] = append(inboxes[holder], filedUnder(posts[dealer], holder))
 		}
-		return messages
 	}
-	s.openChallenge(record)
-	return nil
+	s.relay = func(holder int) []Message { return inboxes[holder] }
+	return s.afterReveals(ctx, record, inboxes)
 }
 
 func (c *clientRound) readReveal(ctx context.Context, record *wire.Reader, in *inbox) error {
 	dealers := record.Set(c.Clients)
-	record.Fill(c.challenge[:])
-	if dropped := c.dealers.Without(dealers).Without(c.revealers()); record.Err() == nil && dropped.Len() > 0 {
+	moveOn := c.readAfterReveals(record)
+	dropped := c.dealers.Without(dealers).Without(c.revealers())
+	if record.Err() == nil && dropped.Len() > 0 {
 		return cheated("it dropped clients %v, which nobody flagged", dropped.List())
 	}
 	if err := c.narrowDealers(dealers); err != nil {
@@ -87,6 +92,99 @@ func (c *clientRound) readReveal(ctx context.Context, record *wire.Reader, in *i
 	if len(failed) > 0 {
 		return cheated("it passed on bad reveals from clients %v", failed)
 	}
-	c.acceptChallenge()
+	if err != nil {
+		return err
+	}
+	return moveOn()
+}
+
+// afterReveals ends the record of the step after which every remaining holder has a good share from
+// every remaining dealer: with the challenge, or in the short round with the verdicts.
+func (s *serverRound) afterReveals(ctx context.Context, record *wire.Writer, reveals [][]Message) error {
+	if !s.Profile.ShortRound {
+		s.openChallenge(record)
+		return nil
+	}
+	received, err := s.completeSummaries(reveals)
+	if err != nil {
+		return err
+	}
+	opened, err := s.judge.open(ctx, received)
+	if err == nil {
+		err = s.decide(opened, record)
+	}
+	s.step, s.flagPosts = StepAggregate, nil
+	if s.known != nil {
+		s.known.tiles = nil
+	}
 	return err
+}
+
+// readAfterReveals reads the rest of that record, and returns what moves the client on once all of it has passed.
+func (c *clientRound) readAfterReveals(record *wire.Reader) (moveOn func() error) {
+	if !c.Profile.ShortRound {
+		record.Fill(c.challenge[:])
+		return func() error { c.acceptChallenge(); return nil }
+	}
+	accepted := record.Set(c.Clients)
+	return func() error {
+		c.dealer, c.checks, c.step = nil, nil, StepAggregate
+		return c.narrowDealers(accepted)
+	}
+}
+
+// completeSummaries returns every holder's summary of every remaining dealer: the one that it posted,
+// or that of the share which was revealed to it.
+func (s *serverRound) completeSummaries(reveals [][]Message) (summaries, error) {
+	all := summaries{step: s.step, holders: s.holders.List(), dealers: s.dealers.List()}
+	made, err := s.summariseReveals(reveals)
+	if err != nil {
+		return all, err
+	}
+	for _, holder := range all.holders {
+		messages := make([]Message, len(all.dealers))
+		for d, dealer := range all.dealers {
+			messages[d] = filedUnder(s.flagPosts[holder], dealer)
+			if messages[d] == nil {
+				messages[d], made[holder] = made[holder][0], made[holder][1:]
+			}
+		}
+		all.messages = append(all.messages, messages)
+	}
+	return all, nil
+}
+
+// summariseReveals does for each holder's verified reveals what the holder would have.
+func (s *serverRound) summariseReveals(reveals [][]Message) (made [][]Message, err error) {
+	var holders []int
+	values, answers := make([]ff.Matrix, len(reveals)), make([]ff.Matrix, len(reveals))
+	for holder, shares := range reveals {
+		if shares != nil {
+			holders = append(holders, holder)
+		}
+		values[holder], answers[holder] = ff.NewMatrix(len(shares), s.blocks()), ff.NewMatrix(len(shares), s.allWords())
+		for i, share := range shares {
+			if err := s.scheme.Values(values[holder].Row(i), wire.Body(share)); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if holders == nil {
+		return nil, nil
+	}
+	err = s.eachRow(holders, func(holder, query int, r row) {
+		for i := range reveals[holder] {
+			answers[holder].Row(i)[query] = r.apply(s.field, values[holder].Row(i))
+		}
+	})
+	made = make([][]Message, len(reveals))
+	for _, holder := range holders {
+		mask := s.masker(0, holder)
+		made[holder] = wire.Slab(len(reveals[holder]), s.field.PackedSize(s.allWords()))
+		for i, summary := range made[holder] {
+			mask(answers[holder].Row(i), values[holder].Row(i))
+			s.field.Pack(wire.Body(summary), answers[holder].Row(i))
+		}
+	}
+	return made, err
 }

@@ -44,7 +44,9 @@ func TestRealUpdatesAtThreeScales(t *testing.T) {
 				updates[i] = append(updates[i], byCoordinate[100*j+i]*s)
 			}
 		}
-		session := must(engine.NewSession(engine.DefaultConfig(100)))
+		c := engine.DefaultConfig(100)
+		c.Profile = map[float64]engine.Profile{1: engine.Secure(), 1e6: engine.Compact()}[s]
+		session := must(engine.NewSession(c))
 		for _, c := range []struct {
 			p    predicate.Predicate
 			want []int
@@ -72,7 +74,7 @@ func TestRealUpdatesAtThreeScales(t *testing.T) {
 				}
 			}
 			for j := range want {
-				if math.Abs(result.Sum[j]-want[j]) > 100*result.Resolution {
+				if math.Abs(result.Sum[j]-want[j]) > errorBound(result) {
 					t.Fatalf("×%g: coordinate %d is %g, not %g", s, j, result.Sum[j], want[j])
 				}
 			}
@@ -89,11 +91,16 @@ func TestSumWithLiarsAndDropouts(t *testing.T) {
 			if testing.Short() && (c[0] > 50 || c[3] > 1000) {
 				t.Skip("large")
 			}
-			s := scene{config: config(c[0], c[1], c[2], engine.Profile{}), d: c[3]}
-			liars := s.cast(c[1], must(attack.Named("lie-always")))
-			s.cast(c[2], attack.Silent(engine.StepFlag))
-			if result := s.mustPlay(t); result.Rejected != nil || !slices.Equal(result.Liars, liars) {
-				t.Errorf("rejected %v; liars %v, want %v", result.Rejected, result.Liars, liars)
+			for _, name := range []string{"long", "secure", "compact"} {
+				if c[0] > 100 && name != "secure" {
+					continue
+				}
+				s := scene{config: config(c[0], c[1], c[2], profiles[name]), d: c[3]}
+				liars := s.cast(c[1], must(attack.Named("lie-always")))
+				s.cast(c[2], attack.Silent(engine.StepFlag))
+				if result := s.mustPlay(t); result.Rejected != nil || !slices.Equal(result.Liars, liars) {
+					t.Errorf("%s: rejected %v; liars %v, want %v", name, result.Rejected, result.Liars, liars)
+				}
 			}
 		})
 	}
@@ -131,6 +138,9 @@ func TestImpossibleParameters(t *testing.T) {
 		"must not be negative":               config(10, 1, -1, engine.Profile{}),
 		"= 12 clients, and there are 10":     config(10, 3, 1, engine.Profile{}),
 		"is 2; it must be from m + 2 = 3 to": {Clients: 10, Malicious: 1, MinAccepted: 2},
+		"needs the wraparound guard":         config(10, 1, 0, engine.Profile{ShortRound: true, Unguarded: true}),
+		"need the short round":               config(10, 1, 0, engine.Profile{Pad: true}),
+		"needs the 50-bit field":             config(10, 1, 0, engine.Profile{ShortRound: true, Pad: true, Field56: true}),
 		"unknown digest":                     config(10, 1, 0, engine.Profile{Digest: 9}),
 	} {
 		if _, err := engine.NewServer(c); err == nil || !strings.Contains(err.Error(), want) {
@@ -185,7 +195,7 @@ func TestProjectedRound(t *testing.T) {
 			for _, i := range exact.Accepted {
 				got -= updates[i][j]
 			}
-			if math.Abs(got) > 1e-3 {
+			if math.Abs(got) > 8*errorBound(exact) {
 				t.Fatalf("%s: coordinate %d is off by %g", name, j, got)
 			}
 		}

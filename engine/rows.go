@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/pad"
 )
 
 // A row is a query as one holder applies it to packed shares.
@@ -35,41 +36,69 @@ func (r row) apply(f *ff.Field, values []ff.Element) ff.Element {
 // unit returns a holder's share of the answer 1: α^(k-1).
 func (p *plan) unit(holder int) ff.Element { return p.field.Exp(p.scheme.Point(holder), uint64(p.k-1)) }
 
-// buildRows returns a holder's rows for every query of the challenge, and then one for each
-// element of the digest's triples.
-func (b *board) buildRows(holder int) ([]row, error) {
-	r := &rowBuilder{plan: b.plan, powers: make([]ff.Element, b.k), dense: make([]ff.Element, b.firstMask())}
-	b.field.Powers(r.powers, b.scheme.Point(holder))
-	slices.Reverse(r.powers)
-	for _, queries := range b.system.Queries(b.sketchSeed, b.challenge) {
-		if err := queries.Expand(r); err != nil {
-			return nil, err
+// buildRows returns a holder's rows for every query.
+func (b *board) buildRows(holder int) (rows []row, err error) {
+	err = b.eachRow([]int{holder}, func(_, _ int, r row) {
+		for i, run := range r.runs {
+			r.runs[i].weights = slices.Clone(run.weights)
 		}
-	}
-	for i := range b.digest.tripleLen() {
-		r.Term(b.inputs+b.system.ProofLen()+i, []ff.Element{b.field.One()})
-		r.End(ff.Element{})
-	}
-	return r.rows, nil
+		rows = append(rows, r)
+	})
+	return rows, err
 }
 
-// A rowBuilder is the [snip.Form] that makes rows.
+// eachRow expands the queries once, and packs them for each of some holders. A row's weights are
+// valid only during its visit.
+//
+// With a pad, x = y - pad(s). The weights on x then become weights on s, and the server has y.
+func (b *board) eachRow(holders []int, visit func(holder, query int, r row)) error {
+	builders := make([]*rowBuilder, len(holders))
+	for i, holder := range holders {
+		builders[i] = b.newRowBuilder(holder)
+	}
+	r := router{plan: b.plan}
+	r.shared = func(secret int, weights []ff.Element) {
+		for _, builder := range builders {
+			builder.add(secret, weights)
+		}
+	}
+	var transposer *pad.Transposer
+	if b.Profile.Pad {
+		transposer = b.ring.NewTransposer()
+		r.padded = transposer.Add
+	}
+	query := 0
+	r.end = func(constant ff.Element) {
+		if transposer != nil {
+			transposer.Finish(func(onKey []ff.Element) { r.shared(0, onKey) })
+		}
+		for i, builder := range builders {
+			builder.finish(constant, func(r row) { visit(holders[i], query, r) })
+		}
+		query++
+	}
+	return b.expand(r)
+}
+
+// A rowBuilder packs one query after another for one holder.
 type rowBuilder struct {
 	*plan
 	powers  []ff.Element // α^(k-1), …, α, 1
 	dense   []ff.Element // the present row
 	touched []run        // of dense
-	rows    []row
 }
 
-func (r *rowBuilder) Term(wire int, weights []ff.Element) {
-	secret := wire
-	if wire >= r.inputs { // the tail starts a new block
-		secret += r.headBlocks()*r.k - r.inputs
-	}
+func (p *plan) newRowBuilder(holder int) *rowBuilder {
+	r := &rowBuilder{plan: p, powers: make([]ff.Element, p.k), dense: make([]ff.Element, p.firstMask())}
+	p.field.Powers(r.powers, p.scheme.Point(holder))
+	slices.Reverse(r.powers)
+	return r
+}
+
+func (r *rowBuilder) add(secret int, weights []ff.Element) {
 	f, block, place := r.field, secret/r.k, secret%r.k
 	sums := r.dense[block : block+r.blocksFor(place+len(weights))]
-	r.touched = append(r.touched, run{block, sums})
+	r.touched = append(r.touched, run{first: block, weights: sums})
 	if r.k == 1 {
 		f.AddVec(sums, sums, weights)
 		return
@@ -81,20 +110,22 @@ func (r *rowBuilder) Term(wire int, weights []ff.Element) {
 	}
 }
 
-func (r *rowBuilder) End(constant ff.Element) {
-	const gap = 8 // zeros that cost less than another run
+func (r *rowBuilder) finish(constant ff.Element, visit func(row)) {
 	slices.SortFunc(r.touched, func(a, b run) int { return a.first - b.first })
 	var runs []run
 	for _, next := range r.touched {
-		if last := len(runs) - 1; last >= 0 && next.first <= runs[last].end()+gap {
+		if last := len(runs) - 1; last >= 0 && next.first <= runs[last].end()+runGap {
 			runs[last].weights = r.dense[runs[last].first:max(runs[last].end(), next.end())]
 		} else {
 			runs = append(runs, next)
 		}
 	}
-	for i, run := range runs {
-		runs[i].weights = slices.Clone(run.weights)
+	visit(row{runs: runs, constant: r.field.Mul(constant, r.powers[0])})
+	for _, run := range r.touched {
 		clear(run.weights)
 	}
-	r.rows, r.touched = append(r.rows, row{runs, r.field.Mul(constant, r.powers[0])}), r.touched[:0]
+	r.touched = r.touched[:0]
 }
+
+// runGap zeros cost less than another run.
+const runGap = 8

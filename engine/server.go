@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/eiffel/eiffel/ff"
@@ -34,9 +35,15 @@ type serverRound struct {
 	silent    wire.Set    // missed an earlier step
 	record    Message     // of the step that closed last
 	relay     func(client int) []Message
-	summaries []summaries // by exchange
+	flagPosts [][]Message // which in the short round have the summaries
+	summaries []summaries // of the long round, by exchange
 	judge     *judge
 	result    Result
+
+	known     *known       // or nil
+	padded    []padded     // by dealer
+	paddedSum []ff.Element // of all those
+	broken    error        // a stored body could not be read, so the sum is not to be trusted
 }
 
 // NewServer returns a server with no round under way.
@@ -47,49 +54,50 @@ func NewServer(config Config) (*Server, error) {
 	return &Server{config: config}, nil
 }
 
-// Terms are what a server fixes before a round starts.
-type Terms struct {
-	Round uint32
-	Rule  *predicate.Rule // from [Config.Compile]
-
-	// Guard and Challenge are the seeds that the round will open, and are fresh if zero. They must be
-	// random, secret until then, and used in this round of this session alone. A server that has stored
-	// them and the posts can close every step in the same way again.
-	Guard, Challenge ff.Seed
-}
-
 // Begin abandons any round under way, and opens the first step of another, for updates of
 // dim numbers. The round's number must be the one that the clients begin.
+//
+// In the short round that step is Commit, and each client's [Server.Inbox] already has the terms.
 func (s *Server) Begin(ctx context.Context, round uint32, p predicate.Predicate, dim int) error {
-	rule, err := s.config.Compile(p, dim)
+	r := Round{Number: round, Dim: dim}
+	rule, err := s.config.Compile(p, r)
 	if err != nil {
 		return err
 	}
-	return s.BeginWith(ctx, Terms{Round: round, Rule: rule})
+	return s.BeginWith(ctx, r, rule, Seeds{})
 }
 
-// BeginWith is [Server.Begin] for a caller that fixes the terms itself.
-func (s *Server) BeginWith(_ context.Context, terms Terms) error {
-	rule := terms.Rule
-	if rule == nil {
-		return errors.New("the terms have no rule")
+// BeginWith is [Server.Begin] under a rule from [Config.Compile]. Seeds that are zero are drawn fresh.
+func (s *Server) BeginWith(_ context.Context, round Round, rule *predicate.Rule, seeds Seeds) error {
+	if err := round.check(s.config); err != nil {
+		return err
 	}
-	plan, err := newPlan(s.config, rule.Circuit())
+	if err := s.config.checkRule(rule, round); err != nil {
+		return fmt.Errorf("the round cannot begin: %w", err)
+	}
+	plan, err := planFor(s.config, rule)
 	if err != nil {
 		return err
 	}
 	r := &serverRound{
-		board:  board{plan: plan, number: terms.Round, step: StepAnnounce},
+		board:  board{plan: plan, round: round, step: StepAnnounce},
 		rule:   rule,
 		silent: wire.SetOf(plan.Clients),
 	}
-	r.sketchSeed = cmp.Or(terms.Guard, ff.RandomSeed())
-	r.challenge = cmp.Or(terms.Challenge, ff.RandomSeed())
+	r.sketchSeed = cmp.Or(seeds.Guard, ff.RandomSeed())
+	r.challenge = cmp.Or(seeds.Challenge, ff.RandomSeed())
 	r.result = Result{
-		Resolution: rule.Resolution(), ScaledTo: rule.ScaledTo(),
+		Resolution:    rule.Resolution() * round.heaviest(),
+		ScaledTo:      rule.ScaledTo(),
 		SoundnessBits: soundnessBits(plan.system.SoundnessError(), rule.GuardError()),
+		Tolerance:     round.ruleFor(rule, round.lightest()).Tolerance(),
 	}
 	r.judge = newJudge(&r.board)
+	if s.config.Profile.ShortRound {
+		if err := r.openTerms(); err != nil {
+			return err
+		}
+	}
 	r.open()
 	s.round = r
 	return nil
@@ -112,7 +120,13 @@ var errNoRound = errors.New("no round is under way")
 // Receive takes a client's post for the open step, and keeps its messages. The transport must
 // have authenticated the sender. A post that is refused counts for nothing, and the client may
 // try again; after one has been taken, others are refused.
-func (s *Server) Receive(from int, post []Message) error {
+func (s *Server) Receive(from int, post []Message) error { return s.ReceiveStored(from, post, nil) }
+
+// ReceiveStored is [Server.Receive] for a post whose bulk stays out of memory: its envelopes, or its
+// padded update. Where bodies has a reader, the message of that index is only its header, in the post
+// and in any inbox, and the transport must deliver the body. A reader must last until the round ends.
+// If one fails, so does the round.
+func (s *Server) ReceiveStored(from int, post []Message, bodies []*io.SectionReader) error {
 	r := s.round
 	switch {
 	case s.Step() == StepNone:
@@ -122,8 +136,8 @@ func (s *Server) Receive(from int, post []Message) error {
 	case r.posts[from] != nil:
 		return fmt.Errorf("client %d has already posted in the %v step", from, r.step)
 	}
-	in := &inbox{board: &r.board, messages: post}
-	err := steps[r.step].check(r, from, in)
+	in := &inbox{board: &r.board, messages: post, stored: bodies}
+	err := r.rules().check(r, from, in)
 	if in.err != nil || err == nil { // a missing message explains whatever followed from it
 		err = in.close()
 	}
@@ -163,7 +177,10 @@ func (s *Server) Close(ctx context.Context) error {
 	}
 	record := wire.Writer(r.header(wire.Server, wire.All).Message(nil))
 	r.record, r.relay = nil, nil
-	err := steps[r.step].close(r, pool.WithWorkers(ctx, s.config.Workers), &record)
+	err := r.broken
+	if err == nil {
+		err = r.rules().close(r, pool.WithWorkers(ctx, s.config.Workers), &record)
+	}
 	if err != nil || r.step == StepNone {
 		r.result.Liars = r.judge.liars.List()
 		s.round = &serverRound{result: r.result} // the rest can go

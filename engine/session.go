@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -33,7 +32,7 @@ func Aggregate[F float32 | float64](ctx context.Context, config Config, p predic
 type Session struct {
 	server  *Server
 	clients []*Client
-	round   uint32
+	round   Round // the last
 }
 
 // NewSession returns a session that has run no round yet.
@@ -43,6 +42,15 @@ func NewSession(config Config) (*Session, error) {
 		return nil, err
 	}
 	return &Session{server: server, clients: make([]*Client, config.Clients)}, nil
+}
+
+// Weigh gives the clients these weights in the rounds that follow, as in [Round], or none if it is nil.
+func (s *Session) Weigh(weights []float64) error {
+	if err := (Round{Weights: weights}).check(s.server.config); err != nil {
+		return err
+	}
+	s.round.Weights = slices.Clone(weights)
+	return nil
 }
 
 // Aggregate runs a round with an update for each client. A client whose update is nil serves
@@ -65,21 +73,17 @@ func runRound[F float32 | float64](ctx context.Context, s *Session, p predicate.
 		return nil, err
 	}
 	ctx = pool.WithWorkers(ctx, s.server.config.Workers)
-	s.round++
-	setUp, err := pool.Play(ctx, "server", StepAnnounce.String(), func(ctx context.Context) error { return s.server.Begin(ctx, s.round, p, dim) })
+	s.round.Number, s.round.Dim = s.round.Number+1, dim
+	setUp, err := pool.Play(ctx, "server", StepAnnounce.String(), func(ctx context.Context) error { return s.begin(ctx, p) })
 	if err != nil {
 		return nil, err
-	}
-	job := fmt.Sprintf("a round of %d clients and %d dimensions in one process", len(s.clients), dim)
-	if err := machine.Fit(job, s.server.memory()); err != nil {
-		return nil, fmt.Errorf("%w: project to fewer dimensions, or use fewer clients", err)
 	}
 
 	var costs []Cost
 	left := make([]error, len(s.clients)) // why each client left the round
 	for err == nil && s.server.Step() != StepNone {
 		var cost Cost
-		cost, err = runStep(ctx, s, updates, left)
+		cost, err = runStep(ctx, s, updates, left, costs == nil)
 		costs = append(costs, cost)
 	}
 	result := s.server.Result()
@@ -95,6 +99,24 @@ func runRound[F float32 | float64](ctx context.Context, s *Session, p predicate.
 	return result, err
 }
 
+// begin refuses a round that cannot fit in memory.
+func (s *Session) begin(ctx context.Context, p predicate.Predicate) error {
+	config := s.server.config
+	rule, err := config.Compile(p, s.round)
+	if err != nil {
+		return err
+	}
+	estimate, err := config.Estimate(rule)
+	if err != nil {
+		return err
+	}
+	job := fmt.Sprintf("a round of %d clients and %d dimensions in one process", config.Clients, s.round.Dim)
+	if err := machine.Fit(job, estimate.SessionMemory); err != nil {
+		return fmt.Errorf("%w: project to fewer dimensions, or use fewer clients", err)
+	}
+	return s.server.BeginWith(ctx, s.round, rule, Seeds{})
+}
+
 func commonLength[F any](updates [][]F, clients int) (dim int, err error) {
 	if len(updates) != clients {
 		return 0, fmt.Errorf("there are %d updates for %d clients", len(updates), clients)
@@ -108,38 +130,20 @@ func commonLength[F any](updates [][]F, clients int) (dim int, err error) {
 	return len(updates[first]), nil
 }
 
-// Memory estimates the bytes that a round in one process needs beside its updates, which have
-// dim numbers. It fails if the round could not be set up.
-func Memory(config Config, p predicate.Predicate, dim int) (int64, error) {
-	server, err := NewServer(config)
-	if err == nil {
-		err = server.Begin(context.Background(), 1, p, dim)
-	}
-	if err != nil {
-		return 0, err
-	}
-	return server.memory(), nil
-}
-
-func (s *Server) memory() int64 {
-	r, workers := s.round, cmp.Or(max(s.config.Workers, 0), runtime.GOMAXPROCS(0))
-	return int64(r.Clients)*r.clientMemory() + int64(min(workers, r.Clients))*(r.workMemory()+24*int64(r.rule.Dim()))
-}
-
 // runStep lets all clients make their posts, in parallel, and then has the server close the step.
-func runStep[F float32 | float64](ctx context.Context, s *Session, updates [][]F, left []error) (Cost, error) {
+func runStep[F float32 | float64](ctx context.Context, s *Session, updates [][]F, left []error, first bool) (Cost, error) {
 	step, n := s.server.Step(), len(s.clients)
 	cost := Cost{Step: step, ClientTime: make([]time.Duration, n), ClientBytes: make([]int64, n)}
 	posts := make([][]Message, n)
 	err := pool.For(ctx, n, func(ctx context.Context, i int) error {
 		inbox := s.server.Inbox(i)
-		if step != StepAnnounce && (inbox == nil || left[i] != nil) {
+		if !first && (inbox == nil || left[i] != nil) {
 			return nil
 		}
 		ctx = tamper.As(ctx, i)
 		inbox = tamper.From(ctx).Deliver(inbox)
 		cost.ClientTime[i], left[i] = pool.Play(ctx, "client", step.String(), func(ctx context.Context) (err error) {
-			posts[i], err = advance(ctx, s, i, inbox, updates[i], step == StepAnnounce)
+			posts[i], err = advance(ctx, s, i, inbox, updates[i], first)
 			return err
 		})
 		cost.ClientBytes[i] = wire.Size(inbox) + wire.Size(posts[i])
@@ -178,7 +182,10 @@ func advance[F float32 | float64](ctx context.Context, s *Session, i int, inbox 
 	}
 	client := s.clients[i]
 	if begin {
-		return client.Begin(ctx, s.round)
+		post, err = client.BeginWith(ctx, s.round, nil)
+		if post != nil || err != nil {
+			return post, err
+		}
 	}
 	if client.Step() == StepAnnounce && update != nil {
 		wide, release := widen(update)

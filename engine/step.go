@@ -13,14 +13,14 @@ type Step uint8
 // The steps, in order. Their numbers are part of the wire format.
 const (
 	StepNone      Step = iota // no round is under way
-	StepAnnounce              // keys, and the predicate
-	StepCommit                // only with the wraparound guard
+	StepAnnounce              // keys and the rule; the short round has only its record, the terms
+	StepCommit                // roots; in the short round keys too, and any padded update
 	StepDeal                  // envelopes and check strings
-	StepFlag                  // whose shares failed
+	StepFlag                  // whose shares failed; in the short round, summaries of the others
 	StepReveal                // only after flags
 	StepBeaver                // only with BeaverTriples
-	StepSummarise             // answers to the challenge
-	StepDispute               // only if a verdict rejects
+	StepSummarise             // in the long round: answers to the challenge
+	StepDispute               // in the long round, if a verdict rejects
 	StepAggregate             // shares of the sum
 )
 
@@ -49,7 +49,29 @@ type rules struct {
 	read func(c *clientRound, ctx context.Context, record *wire.Reader, in *inbox) error
 }
 
-var steps = [...]rules{
+// rules returns those of the open step.
+func (b *board) rules() rules {
+	if b.Profile.ShortRound {
+		return shortRound[b.step]
+	}
+	return longRound[b.step]
+}
+
+var shortRound = [...]rules{
+	StepAnnounce: {read: (*clientRound).readTerms},
+	StepCommit: {
+		post:  (*clientRound).commit,
+		check: (*serverRound).checkCommit,
+		close: (*serverRound).closeCommitWithKeys,
+		read:  (*clientRound).readCommitWithKeys,
+	},
+	StepDeal:      longRound[StepDeal],
+	StepFlag:      longRound[StepFlag],
+	StepReveal:    longRound[StepReveal],
+	StepAggregate: longRound[StepAggregate],
+}
+
+var longRound = [...]rules{
 	StepAnnounce: {
 		post:  (*clientRound).announce,
 		check: (*serverRound).checkAnnounce,

@@ -14,6 +14,8 @@ import (
 // Summarise: holders answer the challenge's queries on their share from every dealer, and the
 // server decodes the answers into verdicts. With Beaver triples that takes two exchanges.
 //
+// That is a step of the long round. In the short one, summaries go with the flags.
+//
 // A holder answers one challenge, once: its board only moves forward.
 
 // openChallenge ends a record with the challenge's seed, now that every dealing is fixed.
@@ -27,20 +29,28 @@ func (c *clientRound) acceptChallenge() {
 	c.startSummaries()
 }
 
-// startSummaries derives each repetition's γ. Answers are scaled by it, and masks are not, so
-// an offset hidden in a mask becomes noise.
 func (b *board) startSummaries() {
 	b.challenged, b.checks = slices.Clone(b.dealers), nil
-	b.gammas = slices.Repeat([]ff.Element{b.field.One()}, b.system.Repetitions())
-	for i, stream := 0, b.challenge.Derive("gamma", 0).Stream(); b.masked() && i < len(b.gammas); {
-		b.field.Sample(b.gammas[i:i+1], stream)
-		if b.gammas[i] != (ff.Element{}) {
-			i++
-		}
-	}
+	b.deriveGammas()
 	b.step = StepSummarise
 	if len(b.digest.exchanges()) > 1 {
 		b.step = StepBeaver
+	}
+}
+
+// deriveGammas gives each repetition its γ. Answers are scaled by it, and masks are not, so
+// an offset hidden in a mask becomes noise.
+func (b *board) deriveGammas() {
+	b.gammas = slices.Repeat([]ff.Element{b.field.One()}, b.system.Repetitions())
+	if !b.masked() {
+		return
+	}
+	stream := b.challenge.Derive("gamma", 0).Stream()
+	for i := range b.gammas {
+		b.gammas[i] = ff.Element{}
+		for b.gammas[i] == (ff.Element{}) {
+			b.field.Sample(b.gammas[i:i+1], stream)
+		}
 	}
 }
 
@@ -64,26 +74,32 @@ func (c *clientRound) heldShares() ([]int, error) {
 	return dealers, nil
 }
 
-// summarise publishes γ·answer + A + α^(k-1)·B for each word, where A and B are its mask.
 func (c *clientRound) summarise(ctx context.Context) ([]Message, error) {
 	dealers, err := c.heldShares()
 	if err != nil {
 		return nil, err
 	}
+	summaries, err := c.summariesOf(ctx, dealers)
+	return append(c.toAll(nil), summaries...), err
+}
+
+// summariesOf answers the challenge on the verified shares of some dealers.
+func (c *clientRound) summariesOf(ctx context.Context, dealers []int) ([]Message, error) {
 	f, exchange := c.field, c.exchange(c.step)
 	rows, err := c.buildRows(c.self())
 	if err != nil {
 		return nil, err
 	}
-	gammas, firstMask := c.byWord(exchange, c.gammas), c.firstMask()+2*c.words(0, exchange)
 	view := holderView{unit: c.unit(c.self())}
 	for _, q := range c.system.Queries(c.sketchSeed, c.challenge) {
 		view.points = append(view.points, q.Point())
 	}
-	summaries := wire.Slab(len(dealers), f.PackedSize(len(gammas)))
+	mask := c.masker(exchange, c.self())
+	summaries := wire.Slab(len(dealers), f.PackedSize(c.wordsIn(c.step)))
 
-	err = pool.ForWith(ctx, len(dealers), func() pool.Task {
-		values, words, view := make([]ff.Element, c.blocks()), make([]ff.Element, 0, len(gammas)), view
+	return summaries, pool.ForWith(ctx, len(dealers), func() pool.Task {
+		values, words := make([]ff.Element, c.blocks()), make([]ff.Element, 0, c.wordsIn(c.step))
+		view := view
 		view.answers = make([]ff.Element, len(rows))
 		return func(_ context.Context, i int) error {
 			dealer := dealers[i]
@@ -97,18 +113,28 @@ func (c *clientRound) summarise(ctx context.Context) ([]Message, error) {
 				view.opened = c.opened[dealer]
 			}
 			words = c.digest.appendWords(words[:0], exchange, view)
-			f.MulVec(words, words, gammas)
-			if c.masked() {
-				for w := range words {
-					mask := values[firstMask+2*w:]
-					words[w] = f.Add(words[w], f.Add(mask[0], f.Mul(view.unit, mask[1])))
-				}
-			}
+			mask(words, values)
 			f.Pack(c.header(c.self(), dealer).Put(summaries[i]), words)
 			return nil
 		}
 	})
-	return append(c.toAll(nil), summaries...), err
+}
+
+// masker returns what turns each word w of a holder into γ·w + A + α^(k-1)·B, where A and B are that
+// word's mask among the values of the share.
+func (b *board) masker(exchange, holder int) func(words, values []ff.Element) {
+	f, unit := b.field, b.unit(holder)
+	gammas, first := b.byWord(exchange, b.gammas), b.firstMask()+2*b.words(0, exchange)
+	return func(words, values []ff.Element) {
+		f.MulVec(words, words, gammas)
+		if !b.masked() {
+			return
+		}
+		for w := range words {
+			mask := values[first+2*w:]
+			words[w] = f.Add(words[w], f.Add(mask[0], f.Mul(unit, mask[1])))
+		}
+	}
 }
 
 // byWord repeats each repetition's value for its words in an exchange.
@@ -123,8 +149,12 @@ func (b *board) byWord(exchange int, byRepetition []ff.Element) (values []ff.Ele
 
 func (s *serverRound) checkSummary(from int, in *inbox) error {
 	in.body(from, wire.All, 0)
+	return s.checkSummaries(from, s.dealers, in)
+}
+
+func (s *serverRound) checkSummaries(from int, dealers wire.Set, in *inbox) error {
 	words := make([]ff.Element, s.wordsIn(s.step))
-	for _, dealer := range s.dealers.List() {
+	for _, dealer := range dealers.List() {
 		if !s.field.Unpack(words, in.body(from, dealer, anySize)) {
 			return fmt.Errorf("its summary of client %d is malformed", dealer)
 		}
@@ -188,16 +218,24 @@ func (s *serverRound) closeSummarise(ctx context.Context, record *wire.Writer) e
 	if err != nil {
 		return err
 	}
-	for _, dealer := range s.dealers.List() {
-		if !s.digest.accepts(opened[dealer]) {
-			s.reject(dealer, Invalid, "its proof failed")
-		}
-	}
-	if err := s.listDealers(record); err != nil {
+	if err := s.decide(opened, record); err != nil {
 		return err
 	}
 	s.afterVerdicts()
 	return nil
+}
+
+// decide rejects the dealers whose answers fail, and lists the accepted.
+func (s *serverRound) decide(opened [][]ff.Element, record *wire.Writer) error {
+	for _, dealer := range s.dealers.List() {
+		if s.known != nil {
+			s.known.complete(opened[dealer], dealer, s.round.ruleFor(s.rule, dealer).Limits())
+		}
+		if !s.digest.accepts(opened[dealer]) {
+			s.reject(dealer, Invalid, "its proof failed")
+		}
+	}
+	return s.listDealers(record)
 }
 
 func (c *clientRound) readSummarise(_ context.Context, record *wire.Reader, in *inbox) error {

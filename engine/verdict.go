@@ -136,3 +136,14 @@ func (b *board) undecodable(err error, holders int) error {
 	return fmt.Errorf("%w: %d of %d took part in the %v step, and too few of them agree; the round was set up for %d liars and %d dropouts",
 		ErrTooManyDropouts, holders, b.Clients, b.step, b.Malicious, b.Dropouts)
 }
+
+// enoughHolders fails if so few holders could not open a summary even if none of them lied.
+func (b *board) enoughHolders(have int) error { return b.enough(have, b.fewestHolders()) }
+
+func (b *board) enough(have, need int) error {
+	if have < need {
+		return fmt.Errorf("%w: %d of %d took part in the %v step, and decoding needs %d; the round was set up for %d dropouts",
+			ErrTooManyDropouts, have, b.Clients, b.step, need, b.Dropouts)
+	}
+	return nil
+}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"compress/gzip"
 	"encoding/json"
-	"fmt"
 	"math"
 	"os"
 	"reflect"
@@ -15,7 +14,6 @@ import (
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/ff/asm"
-	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/predicate"
 )
 
@@ -30,7 +28,7 @@ type transcript struct {
 var (
 	sampleConfig    = engine.Config{Clients: 7, Malicious: 1, MinAccepted: 3, Workers: 1}
 	samplePredicate = predicate.All(predicate.NormBound(1), predicate.NormBall([]float64{0.5, 0, 0, 0, 0, 0, 0, 0}, 1.25)).Project(8)
-	samplePath      = fmt.Sprintf("testdata/round-v%d.json.gz", wire.Version)
+	samplePath      = "testdata/round-v1.json.gz"
 	sampleSeed      = ff.Seed{1}
 )
 
@@ -44,8 +42,9 @@ func loadSample() (sample transcript) {
 // replayToServer returns what client 0 would read after each step, and the result.
 func (sample transcript) replayToServer(t *testing.T) (inboxes [][]engine.Message, result *engine.Result) {
 	ctx, server := t.Context(), must(engine.NewServer(sampleConfig))
-	rule := must(sampleConfig.Compile(samplePredicate.Seeded(sampleSeed), 8))
-	if err := server.BeginWith(ctx, engine.Terms{Round: 1, Rule: rule, Guard: sampleSeed, Challenge: sampleSeed}); err != nil {
+	round := engine.Round{Number: 1, Dim: 8}
+	rule := must(sampleConfig.Compile(samplePredicate.Seeded(sampleSeed), round))
+	if err := server.BeginWith(ctx, round, rule, engine.Seeds{Guard: sampleSeed, Challenge: sampleSeed}); err != nil {
 		t.Fatal(err)
 	}
 	for _, posts := range sample.Posts {
@@ -137,7 +136,7 @@ func TestTiersUnderstandEachOther(t *testing.T) {
 			for _, u := range updates {
 				result.Sum[699] -= u[699]
 			}
-			if result.Rejected != nil || result.Liars != nil || math.Abs(result.Sum[699]) > 7*result.Resolution {
+			if result.Rejected != nil || result.Liars != nil || math.Abs(result.Sum[699]) > errorBound(result) {
 				t.Errorf("%s: rejected %v, liars %v, off by %g", name, result.Rejected, result.Liars, result.Sum[699])
 			}
 		}

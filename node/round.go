@@ -138,7 +138,7 @@ func (s *Server) Round(ctx context.Context, spec Round) (*Result, error) {
 // terms returns what servers must agree on: a seed for the projection, the hash of the rule under
 // it, and the hash of what clients go by when they join.
 func (s *Server) terms(r *round, seed ff.Seed) ([]byte, error) {
-	rule, err := s.roster.Cohorts[0].Config.Compile(r.Predicate.Seeded(seed), r.Dim)
+	rule, err := s.roster.Cohorts[0].Config.Compile(r.Predicate.Seeded(seed), engine.Round{Dim: r.Dim})
 	if err != nil {
 		return nil, err
 	}

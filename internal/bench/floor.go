@@ -21,8 +21,8 @@ func floor(ctx context.Context, config engine.Config, bytes int64) (time.Duratio
 	if config.Profile.P256 {
 		curve = channel.P256
 	}
-	peer, _ := curve.Generate()
-	_, agree := curve.Generate()
+	peer, _ := curve.Derive(channel.NewSecret().Curve)
+	_, agree := curve.Derive(channel.NewSecret().Curve)
 	block, _ := aes.NewCipher(make([]byte, 16)) // fails only for other key sizes
 	aead, err := cipher.NewGCM(block)
 	if err != nil {

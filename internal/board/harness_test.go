@@ -53,7 +53,7 @@ type table struct {
 func newTable(t *testing.T, r *roster.Roster, cohort int, p predicate.Predicate, updates [][]float64) *table {
 	dim := len(updates[len(updates)-1])
 	b := &table{T: t, roster: r, cohort: cohort, errs: make([]error, len(updates)), entered: make([]bool, len(updates))}
-	b.round = board.Round{Invitation: board.Invitation{Round: 1, Dim: dim}, Rule: must(r.Cohorts[cohort].Config.Compile(p, dim))}
+	b.round = board.Round{Invitation: board.Invitation{Round: 1, Dim: dim}, Rule: must(r.Cohorts[cohort].Config.Compile(p, engine.Round{Dim: dim}))}
 	b.ledger = b.newLedger(nil)
 	for place, update := range updates {
 		client := must(board.NewClient(r, keyOf(r.Cohorts[cohort].Members[place]), false))

@@ -56,8 +56,7 @@ func NewLedger(ctx context.Context, r *roster.Roster, cohort int, round Round, s
 	if round.Context != "" {
 		l.context = signed.ContextHash(round.Context)
 	}
-	terms := engine.Terms{Round: round.Round, Rule: round.Rule, Guard: seeds.Guard, Challenge: seeds.Challenge}
-	return l, server.BeginWith(ctx, terms)
+	return l, server.BeginWith(ctx, engine.Round{Number: round.Round, Dim: round.Dim}, round.Rule, engine.Seeds(seeds))
 }
 
 // View returns the board of the open stage, against which posts are parsed.

@@ -3,7 +3,10 @@ package channel
 import (
 	"bytes"
 	"crypto/ecdh"
+	"crypto/mlkem"
 	"crypto/rand"
+	"errors"
+	mathrand "math/rand/v2"
 	"slices"
 	"testing"
 
@@ -11,15 +14,18 @@ import (
 )
 
 func TestOnlyTheRightPartyRoundAndHeaderOpenAMessage(t *testing.T) {
-	for _, curve := range []Curve{X25519, P256} {
-		rings := []*Keyring{NewKeyring(curve, 0, 3), NewKeyring(curve, 1, 3), NewKeyring(curve, 2, 3)}
+	for _, suite := range []Suite{{Curve: X25519}, {Curve: P256}, hybrid} {
+		var rings []*Keyring
+		for i := range 3 {
+			rings = append(rings, NewKeyring(suite, NewSecret(), i, 3))
+		}
 		for _, k := range rings {
-			if err := k.Meet(t.Context(), [][]byte{rings[0].Public(), rings[1].Public(), rings[2].Public()}); err != nil || !curve.Valid(k.Public()) {
+			if err := k.Meet(t.Context(), [][]byte{rings[0].Public(), rings[1].Public(), rings[2].Public()}); err != nil || !suite.Valid(k.Public()) {
 				t.Fatal(err)
 			}
 		}
 		secret := []byte("a share of a secret")
-		sealed := wire.Header{From: 0, To: 1}.Message(slices.Concat(secret, make([]byte, Overhead)))
+		sealed := wire.Header{From: 0, To: 1}.Message(slices.Concat(secret, make([]byte, suite.Overhead())))
 		if err := rings[0].Seal(1, [32]byte{1}, sealed); err != nil || bytes.Contains(sealed, secret) {
 			t.Fatal("not sealed", err)
 		}
@@ -50,5 +56,48 @@ func TestInvalidKeysAgreeWithTheStandardLibrary(t *testing.T) {
 	}
 	if X25519.Valid(nil) || P256.Valid([]byte{0}) || P256.Valid(append([]byte{4}, make([]byte, 64)...)) {
 		t.Error("a malformed key is valid")
+	}
+}
+
+var hybrid = Suite{Curve: X25519, Hybrid: true}
+
+// The impostor has the recipient's public key and one half of its secret.
+func TestAHybridEnvelopeNeedsBothSecrets(t *testing.T) {
+	own, other := NewSecret(), NewSecret()
+	sender, recipient := NewKeyring(hybrid, NewSecret(), 0, 2), NewKeyring(hybrid, own, 1, 2)
+	keys := [][]byte{sender.Public(), recipient.Public()}
+	sealed := wire.Header{From: 0, To: 1}.Message(make([]byte, 1+hybrid.Overhead()))
+	if err := errors.Join(sender.Meet(t.Context(), keys), sender.Seal(1, [32]byte{}, sealed)); err != nil {
+		t.Fatal(err)
+	}
+	opens := func(secret Secret, message []byte) bool {
+		k := NewKeyring(hybrid, secret, 1, 2)
+		k.public = recipient.public
+		return k.Meet(t.Context(), keys) == nil && k.Open(0, [32]byte{}, slices.Clone(message)) != nil
+	}
+	if !opens(own, sealed) || opens(Secret{own.Curve, other.KEM}, sealed) || opens(Secret{other.Curve, own.KEM}, sealed) {
+		t.Error("it opens with one secret, or not with both")
+	}
+	sealed[len(sealed)-1] ^= 1
+	if opens(own, sealed) {
+		t.Error("it opens with another ciphertext")
+	}
+}
+
+func TestInvalidKEMKeysAgreeWithTheStandardLibrary(t *testing.T) {
+	genuine, rng, valid := NewKeyring(hybrid, NewSecret(), 0, 2).Public(), mathrand.New(mathrand.NewPCG(1, 1)), 0
+	for range 1000 {
+		key := slices.Clone(genuine)
+		key[32+rng.IntN(len(key)-32)] = byte(rng.Uint32()) | 0x0c
+		_, err := mlkem.NewEncapsulationKey768(key[32:])
+		if hybrid.Valid(key) != (err == nil) {
+			t.Fatalf("crypto/mlkem says %v", err)
+		}
+		if err == nil {
+			valid++
+		}
+	}
+	if valid < 100 || valid > 900 {
+		t.Errorf("%d of 1000 are valid", valid)
 	}
 }

@@ -3,7 +3,7 @@ package channel
 import (
 	"bytes"
 	"crypto/ecdh"
-	"crypto/rand"
+	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"slices"
@@ -15,8 +15,10 @@ import (
 type Curve interface {
 	// Valid reports whether agreeing with a public key gives a secret. It is cheap.
 	Valid(public []byte) bool
-	// Generate returns a new public key, and the function that agrees with a valid one.
-	Generate() (public []byte, agree func(peer []byte) ([]byte, error))
+	// Size returns the bytes in a public key.
+	Size() int
+	// Derive returns a secret's public key, and the function that agrees with a valid one.
+	Derive(secret [32]byte) (public []byte, agree func(peer []byte) ([]byte, error))
 }
 
 // The curves.
@@ -47,9 +49,11 @@ func (curve25519) Valid(public []byte) bool {
 	return !nonCanonical && !slices.ContainsFunc(lowOrder, func(p []byte) bool { return bytes.Equal(p, public) })
 }
 
-func (curve25519) Generate() ([]byte, func([]byte) ([]byte, error)) {
-	var private, public x25519.Key
-	_, _ = rand.Read(private[:]) // never fails
+func (curve25519) Size() int { return x25519.Size }
+
+func (curve25519) Derive(secret [32]byte) ([]byte, func([]byte) ([]byte, error)) {
+	var public x25519.Key
+	private := x25519.Key(secret)
 	x25519.KeyGen(&public, &private)
 	return public[:], func(peer []byte) ([]byte, error) {
 		var shared x25519.Key
@@ -67,8 +71,13 @@ func (curveP256) Valid(public []byte) bool {
 	return err == nil
 }
 
-func (curveP256) Generate() ([]byte, func([]byte) ([]byte, error)) {
-	private, _ := ecdh.P256().GenerateKey(rand.Reader) // fails only if crypto/rand does
+func (curveP256) Size() int { return 65 }
+
+func (c curveP256) Derive(secret [32]byte) ([]byte, func([]byte) ([]byte, error)) {
+	private, err := ecdh.P256().NewPrivateKey(secret[:])
+	if err != nil { // one secret in 2^32 is not below the group's order
+		return c.Derive(sha256.Sum256(secret[:]))
+	}
 	return private.PublicKey().Bytes(), func(peer []byte) ([]byte, error) {
 		public, err := ecdh.P256().NewPublicKey(peer)
 		if err != nil {

@@ -34,6 +34,8 @@ type Post = [][]byte
 type Client struct {
 	// Input may change the quantised update, which will be shared k to a block.
 	Input func(x []ff.Element, k int)
+	// Padded may change what a pad has made: the update with its noise, the key, and y as it is packed.
+	Padded func(x, key []ff.Element, y []byte)
 	// Secrets may change the proof and what goes with it.
 	Secrets func(Secrets)
 	// Shares may change every holder's share. The stage's values start at offset.

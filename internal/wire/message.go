@@ -8,8 +8,8 @@ import (
 	"github.com/eiffel/eiffel/internal/machine"
 )
 
-// Version is the first byte of every message.
-const Version = 1
+// The first byte of a message is its version: one for the long round, and one for the short.
+const longVersion, shortVersion = 1, 2
 
 // HeaderSize is the bytes before a message's body.
 const HeaderSize = 10
@@ -23,14 +23,23 @@ const (
 // A Header says where on the board a message belongs. To is the client that it is
 // filed under: an envelope's holder, or the dealer that a summary is about.
 type Header struct {
+	Short    bool
 	Step     byte
 	Round    uint32
 	From, To int
 }
 
+// Version returns the message's first byte.
+func (h Header) Version() byte {
+	if h.Short {
+		return shortVersion
+	}
+	return longVersion
+}
+
 // Put writes the header at the start of message, and returns the body.
 func (h Header) Put(message []byte) (body []byte) {
-	message[0], message[1] = Version, h.Step
+	message[0], message[1] = h.Version(), h.Step
 	binary.LittleEndian.PutUint32(message[2:], h.Round)
 	binary.LittleEndian.PutUint16(message[6:], uint16(h.From))
 	binary.LittleEndian.PutUint16(message[8:], uint16(h.To))
@@ -49,12 +58,15 @@ func Parse(message []byte) (h Header, body []byte, err error) {
 	if len(message) < HeaderSize {
 		return h, nil, errors.New("a message is shorter than its header")
 	}
-	if message[0] != Version {
-		return h, nil, fmt.Errorf("a message has wire version %d, and this build speaks %d", message[0], Version)
+	if message[0] != longVersion && message[0] != shortVersion {
+		return h, nil, fmt.Errorf("a message has wire version %d, and this build speaks up to %d", message[0], shortVersion)
 	}
 	return Header{
-		Step: message[1], Round: binary.LittleEndian.Uint32(message[2:]),
-		From: int(binary.LittleEndian.Uint16(message[6:])), To: int(binary.LittleEndian.Uint16(message[8:])),
+		Short: message[0] == shortVersion,
+		Step:  message[1],
+		Round: binary.LittleEndian.Uint32(message[2:]),
+		From:  int(binary.LittleEndian.Uint16(message[6:])),
+		To:    int(binary.LittleEndian.Uint16(message[8:])),
 	}, message[HeaderSize:], nil
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/channel"
 	"github.com/eiffel/eiffel/internal/tamper"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/ntt"
@@ -24,7 +25,9 @@ type Attack struct {
 }
 
 // All returns the catalogue.
-func All() []Attack { return slices.Concat(forgeries, dealerAttacks, holderAttacks, silences()) }
+func All() []Attack {
+	return slices.Concat(forgeries, padAttacks, dealerAttacks, holderAttacks, silences())
+}
 
 // Names lists the catalogue.
 func Names() (names []string) {
@@ -88,7 +91,7 @@ type attacker struct {
 // poison goes past the largest norm, but not so far that the guard objects too.
 func (a *attacker) poison(x []ff.Element) {
 	clear(x)
-	x[0] = a.field.FromInt(5 << 16)
+	x[0] = a.field.FromInt(9 << 16)
 }
 
 // onPost changes the post of one step in place.
@@ -116,6 +119,23 @@ func (a *attacker) onBody(step engine.Step, change func(body []byte)) {
 		}
 		return post
 	})
+}
+
+// keyStep returns the step in which clients post their keys.
+func (g *gang) keyStep() engine.Step {
+	if g.Profile.ShortRound {
+		return engine.StepCommit
+	}
+	return engine.StepAnnounce
+}
+
+// keyIn returns the end of the body of a message to all in that step.
+func (g *gang) keyIn(body []byte) []byte {
+	suite := channel.Suite{Curve: channel.X25519, Hybrid: g.Profile.HybridKeys}
+	if g.Profile.P256 {
+		suite.Curve = channel.P256
+	}
+	return body[len(body)-suite.KeySize():]
 }
 
 // addAt adds to one of the packed elements that start at packed[0], in Montgomery form.

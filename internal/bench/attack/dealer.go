@@ -1,7 +1,10 @@
 package attack
 
 import (
+	"slices"
+
 	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/feldman"
 	"github.com/eiffel/eiffel/internal/tamper"
 	"github.com/eiffel/eiffel/internal/wire"
 )
@@ -27,9 +30,9 @@ var dealerAttacks = []Attack{
 			return post
 		})
 	}},
-	{Name: "replayed-envelopes", mount: func(a *attacker) { a.replay(engine.StepCommit); a.replay(engine.StepDeal) }},
-	{Name: "replayed-key", mount: func(a *attacker) { a.replay(engine.StepAnnounce); a.hideReplayedKey() }},
-	{Name: "low-order-key", mount: func(a *attacker) { a.onBody(engine.StepAnnounce, func(key []byte) { clear(key) }) }},
+	{Name: "replayed-envelopes", mount: func(a *attacker) { a.replayRoot(); a.replay(engine.StepDeal) }},
+	{Name: "replayed-key", mount: (*attacker).replayKey},
+	{Name: "low-order-key", mount: func(a *attacker) { a.onBody(a.keyStep(), func(body []byte) { clear(a.keyIn(body)) }) }},
 }
 
 // spoilShares adds 1 to the first value of some honest holders.
@@ -46,8 +49,10 @@ func (a *attacker) spoilShares(when tamper.Stage, holders int) {
 // changeSharesAfterCommit moves to a consistent sharing of another update, once it knows the guard's seed.
 func (a *attacker) changeSharesAfterCommit() {
 	a.Shares = func(stage tamper.Stage, shares [][]byte, _ int) {
-		for j := 0; stage == tamper.Tail && j < len(shares); j++ {
-			a.addAt(shares[j], 0, a.field.One())
+		if stage == tamper.Tail {
+			for _, share := range shares {
+				a.addAt(share, 0, a.field.One())
+			}
 		}
 	}
 }
@@ -55,8 +60,10 @@ func (a *attacker) changeSharesAfterCommit() {
 // raiseDegree adds X^(D+1) to the first block.
 func (a *attacker) raiseDegree() {
 	a.Shares = func(stage tamper.Stage, shares [][]byte, _ int) {
-		for j := 0; stage == tamper.Head && j < len(shares); j++ {
-			a.addAt(shares[j], 0, a.field.Exp(a.points[j], uint64(a.Malicious+a.k)))
+		if stage == tamper.Head {
+			for j, share := range shares {
+				a.addAt(share, 0, a.field.Exp(a.points[j], uint64(a.Malicious+a.k)))
+			}
 		}
 	}
 }
@@ -75,16 +82,24 @@ func (a *attacker) replay(step engine.Step) {
 	})
 }
 
-// hideReplayedKey shows the attacker's state machine its real key, so that it plays on.
-func (a *attacker) hideReplayedKey() {
+func (a *attacker) replayRoot() {
+	a.onPost(engine.StepCommit, func(post tamper.Post, everyone []tamper.Post) tamper.Post {
+		copy(wire.Body(post[0]), wire.Body(everyone[a.honest[0]][0])[:len(feldman.Digest{})])
+		return post
+	})
+}
+
+// replayKey posts an honest client's key. It shows its own state machine the real one, so that it plays on.
+func (a *attacker) replayKey() {
 	var genuine []byte
-	a.onPost(engine.StepAnnounce, func(post tamper.Post, _ []tamper.Post) tamper.Post {
-		genuine = append(genuine, post[0]...)
+	a.onPost(a.keyStep(), func(post tamper.Post, everyone []tamper.Post) tamper.Post {
+		genuine = slices.Clone(post[0])
+		copy(a.keyIn(post[0]), a.keyIn(everyone[a.honest[0]][0]))
 		return post
 	})
 	a.Inbox = func(inbox [][]byte) [][]byte {
 		for i, message := range inbox {
-			if h, _, _ := wire.Parse(message); engine.Step(h.Step) == engine.StepAnnounce && h.From == a.self {
+			if h, _, _ := wire.Parse(message); engine.Step(h.Step) == a.keyStep() && h.From == a.self {
 				inbox[i] = genuine
 			}
 		}

@@ -15,7 +15,10 @@ import (
 // whose proof starts with the partial sums of squares and goes on with the bits of their total.
 var forgeries = []Attack{
 	{"poison", true, func(*attacker) {}},
-	{"wrap", true, func(a *attacker) { a.Input = a.wrap }},
+	{"wrap", true, func(a *attacker) {
+		a.Input = a.wrap
+		a.instead(func(x []ff.Element) { a.wrap(x, 0) })
+	}},
 	{"forged-output", true, func(a *attacker) { a.forge((*draft).forgeOutput) }},
 	{"forged-h", true, func(a *attacker) { a.forge((*draft).forgeOutput, (*draft).forgeH) }},
 	{"bad-triple", true, func(a *attacker) { a.forge((*draft).forgeOutput, (*draft).forgeTriple) }},

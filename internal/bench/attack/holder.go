@@ -50,11 +50,16 @@ func Silent(from engine.Step) Attack {
 	}}
 }
 
-// flag accuses the last few honest dealers.
+// flag accuses the last few honest dealers, in place of any others.
 func (a *attacker) flag(count int) {
-	a.onBody(engine.StepFlag, func(body []byte) {
+	a.onPost(engine.StepFlag, func(post tamper.Post, _ []tamper.Post) tamper.Post {
+		body := wire.Body(post[0])
+		flagged := wire.SetOf(a.Clients, a.honest[len(a.honest)-count:]...)
 		w := wire.Writer(body[:0])
-		w.Set(wire.SetOf(a.Clients, a.honest[len(a.honest)-count:]...))
+		w.Set(flagged)
+		return slices.DeleteFunc(post, func(summary []byte) bool {
+			return addressee(summary) != wire.All && flagged[addressee(summary)]
+		})
 	})
 }
 
@@ -62,10 +67,11 @@ func (a *attacker) dispute() { a.onBody(engine.StepDispute, func(body []byte) { 
 
 // lie changes the words of every summary, and of the share of the sum.
 func (a *attacker) lie(change func(words []byte)) {
-	for _, step := range []engine.Step{engine.StepBeaver, engine.StepSummarise, engine.StepAggregate} {
+	for _, step := range []engine.Step{engine.StepFlag, engine.StepBeaver, engine.StepSummarise, engine.StepAggregate} {
 		a.onPost(step, func(post tamper.Post, _ []tamper.Post) tamper.Post {
 			for _, message := range post {
-				if words := wire.Body(message); len(words) > 0 {
+				isFlags := step == engine.StepFlag && addressee(message) == wire.All
+				if words := wire.Body(message); len(words) > 0 && !isFlags {
 					change(words)
 				}
 			}

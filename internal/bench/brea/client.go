@@ -11,6 +11,8 @@ import (
 	"github.com/eiffel/eiffel/internal/wire"
 )
 
+var suite = channel.Suite{Curve: channel.P256}
+
 type client struct {
 	*round
 	self    int
@@ -24,7 +26,7 @@ func (c *client) header(step engine.Step, to int) wire.Header {
 }
 
 func (c *client) announce(context.Context, []engine.Message) ([]engine.Message, error) {
-	c.keyring = channel.NewKeyring(channel.P256, c.self, c.Clients)
+	c.keyring = channel.NewKeyring(suite, channel.NewSecret(), c.self, c.Clients)
 	return []engine.Message{c.header(engine.StepAnnounce, wire.All).Message(c.keyring.Public())}, nil
 }
 
@@ -37,9 +39,9 @@ func (c *client) deal(ctx context.Context, inbox []engine.Message) ([]engine.Mes
 	if err := c.keyring.Meet(ctx, keys); err != nil {
 		return nil, err
 	}
-	envelopes, shares := wire.Slab(c.Clients, c.scheme.ShareSize()+channel.Overhead), make([][]byte, c.Clients)
+	envelopes, shares := wire.Slab(c.Clients, c.scheme.ShareSize()+suite.Overhead()), make([][]byte, c.Clients)
 	for j, e := range envelopes {
-		shares[j] = channel.Plaintext(e)
+		shares[j] = suite.Plaintext(e)
 	}
 	check, err := c.share(ctx, shares)
 	if err != nil {

@@ -1,0 +1,109 @@
+package engine
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/eiffel/eiffel/internal/wire"
+)
+
+// An inbox is a list of messages, read in the order in which the protocol lists them.
+// After the first error it yields nothing.
+type inbox struct {
+	board    *board
+	messages []Message
+	stored   []*io.SectionReader // by message, a body that is not in memory; it may end early
+	err      error
+}
+
+// anySize is for a body whose reader checks its length.
+const anySize = -1
+
+// peek returns the next message's header.
+func (in *inbox) peek() (h wire.Header, ok bool) {
+	if in.err != nil || len(in.messages) == 0 {
+		return h, false
+	}
+	h, _, in.err = wire.Parse(in.messages[0])
+	return h, in.err == nil
+}
+
+// next returns the next message, which must have this header and body size, and its body if that is stored.
+func (in *inbox) next(want wire.Header, size int) (message Message, stored *io.SectionReader) {
+	got, ok := in.peek()
+	switch {
+	case in.err != nil:
+		return nil, nil
+	case !ok:
+		in.err = fmt.Errorf("%s is missing", describe(want))
+		return nil, nil
+	case got.Short != want.Short:
+		in.err = fmt.Errorf("%s has wire version %d, and the round has %d", describe(got), got.Version(), want.Version())
+		return nil, nil
+	case got != want:
+		in.err = fmt.Errorf("expected %s, and got %s", describe(want), describe(got))
+		return nil, nil
+	}
+	message, in.messages = in.messages[0], in.messages[1:]
+	have := int64(len(wire.Body(message)))
+	if len(in.stored) > 0 {
+		stored, in.stored = in.stored[0], in.stored[1:]
+	}
+	if stored != nil {
+		have = stored.Size()
+	}
+	if size != anySize && have != int64(size) {
+		in.err = fmt.Errorf("%s has %d bytes, not %d", describe(want), have, size)
+		return nil, nil
+	}
+	return message, stored
+}
+
+// take is next for a message that must be in memory.
+func (in *inbox) take(want wire.Header, size int) Message {
+	message, stored := in.next(want, size)
+	if stored != nil {
+		in.err = fmt.Errorf("%s must be in memory", describe(want))
+		return nil
+	}
+	return message
+}
+
+// bulk returns the body of a message of the present step, in one of two places.
+func (in *inbox) bulk(from, to, size int) ([]byte, io.ReaderAt) {
+	message, stored := in.next(in.board.header(from, to), size)
+	switch {
+	case stored != nil:
+		return nil, stored
+	case message != nil:
+		return wire.Body(message), nil
+	}
+	return nil, nil
+}
+
+// body is take for a message of the present step.
+func (in *inbox) body(from, to, size int) []byte {
+	if message := in.take(in.board.header(from, to), size); message != nil {
+		return wire.Body(message)
+	}
+	return nil
+}
+
+// close returns the first error, and makes leftover messages one.
+func (in *inbox) close() error {
+	if h, ok := in.peek(); ok {
+		in.err = fmt.Errorf("%s was not asked for", describe(h))
+	}
+	return in.err
+}
+
+func describe(h wire.Header) string {
+	text := fmt.Sprintf("the %v message of round %d from client %d", Step(h.Step), h.Round, h.From)
+	if h.From == wire.Server {
+		text = fmt.Sprintf("the %v record of round %d", Step(h.Step), h.Round)
+	}
+	if h.To != wire.All {
+		text += fmt.Sprintf(" for client %d", h.To)
+	}
+	return text
+}
