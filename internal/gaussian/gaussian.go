@@ -29,16 +29,18 @@ var scratch = sync.Pool{New: func() any { return new([tile]uint64) }}
 
 // Add adds an independent sample to each element of x. It reads 8 bytes for each.
 func Add(f *ff.Field, x []ff.Element, random ff.Stream) {
-	words := scratch.Get().(*[tile]uint64)
+	words, k := scratch.Get().(*[tile]uint64), newKernel(f)
 	for part := range slices.Chunk(x, tile) {
 		bits := raw.Bytes(words[:len(part)])
 		random.Fill(bits)
-		add(f, part, bits)
+		done := k.add(raw.Words(part), bits)
+		add(f, part[done:], bits[sampleBytes*done:])
 	}
 	clear(words[:]) // the noise is as secret as the key
 	scratch.Put(words)
 }
 
+// add is the Go twin, which finishes what the tier's kernel leaves.
 func add(f *ff.Field, x []ff.Element, bits []byte) {
 	for i := range x {
 		v := sample(binary.LittleEndian.Uint64(bits[sampleBytes*i:]))
