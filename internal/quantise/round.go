@@ -18,6 +18,10 @@ const (
 	exponentBits = 0x433 << 52 // those of 2^52
 	shifterBits  = exponentBits + 1<<49
 	valueMask    = 1<<50 - 1
+
+	// This one rounds a quotient, which may stray a little further.
+	wideShifter     = 1<<52 + 1<<51
+	wideShifterBits = exponentBits + 1<<51
 )
 
 // origin is the centre of a tile that has none.
@@ -35,7 +39,10 @@ type rounding struct {
 //
 // Every tier gives the same element for a value below 2^48 in magnitude. Any other value, NaN too,
 // gives some element in the same time.
-func Round(f *ff.Field, dst []ff.Element, u, centre []float64, factor, scale float64, keep ff.Element, random ff.Stream) {
+func Round(
+	f *ff.Field, dst []ff.Element, u, centre []float64,
+	factor, scale float64, keep ff.Element, random ff.Stream,
+) {
 	mustFit(len(dst) == len(u) && (centre == nil || len(centre) == len(u)), "Round")
 	r := newRounding(f, factor, scale, keep)
 	for start := 0; start < len(u); start += tile {
@@ -69,7 +76,7 @@ func (r *rounding) round(f *ff.Field, dst []uint64, u, centre []float64, dither 
 // word returns v·keep mod p, given the bits of v + shifter for an integer v in [-2^49, 2^49).
 func (r *rounding) word(bits uint64) uint64 {
 	v := math.Float64frombits(bits) - shifter
-	q := math.Float64bits(v*r.ratio+shifter) - shifterBits // within 0.9 of v·keep/p
-	rest := (bits-shifterBits)*r.keep - q*r.p              // so this is in (-p, p)
+	q := math.Float64bits(v*r.ratio+wideShifter) - wideShifterBits // within 0.9 of v·keep/p
+	rest := (bits-shifterBits)*r.keep - q*r.p                      // so this is in (-p, p)
 	return rest + r.p&uint64(int64(rest)>>63)
 }
