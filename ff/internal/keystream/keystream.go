@@ -1,7 +1,7 @@
 // Package keystream is the output of AES-128-CTR, written straight to memory.
 //
 // Sampling is a large part of a client's work. The standard library's CTR, which is the twin
-// of the kernel here, encrypts one block to an instruction and XORs; VAES takes four.
+// of the kernels here, encrypts one block to an instruction and XORs; VAES takes two or four.
 package keystream
 
 import (
