@@ -10,10 +10,13 @@ import (
 // column, and an entry is its first bit minus its second. The bytes are public, and index tables.
 const (
 	tileColumns  = 64
-	batchColumns = 8 * tileColumns // drawn at a time
+	batchColumns = 16 * tileColumns // drawn at a time
 
 	// maxTernaryRows keeps a column's sum within 128 words.
 	maxTernaryRows = 256
+
+	// spareBytes follow those that are drawn, for a kernel that loads at an offset.
+	spareBytes = 3
 )
 
 // ternaryBytes draws the matrix for some columns.
@@ -26,7 +29,7 @@ type ternaryBytes struct {
 func newTernaryBytes(rows int, fill func([]byte)) ternaryBytes {
 	mustFit(rows >= 1 && rows <= maxTernaryRows, "a ternary product")
 	quads := (rows + 3) / 4
-	return ternaryBytes{quads, make([]byte, quads*batchColumns), fill}
+	return ternaryBytes{quads, make([]byte, quads*batchColumns+spareBytes), fill}
 }
 
 // each visits whole tiles. Where words end within one, it visits a copy that zeros fill, and
