@@ -65,8 +65,8 @@ var floatButterflies = butterflies{
 	},
 	enter:   enterFloatAVX2,
 	leave:   func(m *Modulus, data []uint64, scale uint64) { leaveFloatAVX2(m, data, m.centredFloat(scale)) },
-	forward: forwardFloatAVX2, forwardBlocks: forwardBlocksFloatAVX2,
-	inverse: inverseFloatAVX2, inverseBlocks: inverseBlocksFloatAVX2,
+	forward: forwardFloatAVX2, forwardTwo: forwardTwoFloatAVX2, forwardBlocks: forwardBlocksFloatAVX2,
+	inverse: inverseFloatAVX2, inverseTwo: inverseTwoFloatAVX2, inverseBlocks: inverseBlocksFloatAVX2,
 }
 
 // centredFloat returns w's residue as the bits of a double in (-p/2, p/2).
@@ -128,6 +128,12 @@ func forwardFloatAVX2(m *Modulus, data, table []uint64, first, half int)
 
 //go:noescape
 func inverseFloatAVX2(m *Modulus, data, table []uint64, first, half int)
+
+//go:noescape
+func forwardTwoFloatAVX2(m *Modulus, data, table []uint64, first, half int)
+
+//go:noescape
+func inverseTwoFloatAVX2(m *Modulus, data, table []uint64, first, half int)
 
 //go:noescape
 func forwardBlocksFloatAVX2(m *Modulus, data, table []uint64, first int)

@@ -1,43 +1,13 @@
 //go:build !purego
 
-// Butterflies for p < 2^50 on the fused multiply-add units, which are 53 bits wide
-// where AVX2's integer multipliers are 32. Every double here is an exact integer of
-// magnitude at most 2p, or a quotient about to be rounded. None is subnormal, so
-// timing does not depend on the data.
+// Butterflies for p < 2^50, in doubles. Between passes, magnitudes stay below 2.2p going forward,
+// and below p going back.
 
 #include "go_asm.h"
 #include "textflag.h"
-
-#define P     Y13
-#define PINV  Y14
-#define ROUND Y15 // 1.5·2^52: adding it rounds |x| < 2^51 to an integer
-
-#define CONSTANT(bits, x, y) \
-	MOVQ         $bits, BX \
-	VMOVQ        BX, x     \
-	VPBROADCASTQ x, y
-
-#define SETUP \
-	VMOVDQU laneConstants_floatP(AX), P      \
-	VMOVDQU laneConstants_floatInv(AX), PINV \
-	CONSTANT(0x4338000000000000, X15, ROUND)
+#include "avx2_float_amd64.h"
 
 #define TWIDDLE
-
-// REDUCE subtracts the nearest multiple of p from x, leaving |x| ≤ p/2 + 1.
-#define REDUCE(x, q) \
-	VMOVAPD      ROUND, q    \
-	VFMADD231PD  PINV, x, q  \
-	VSUBPD       ROUND, q, q \
-	VFNMADD231PD P, q, x
-
-// MULMOD sets x to x·w mod p, for |w| < p/2 and |x| ≤ 3p. The quotient is off by at
-// most 1/2 + |x|/8p, so the result is below 7p/8 in magnitude.
-#define MULMOD(x, w, high, q) \
-	VMULPD      w, x, high \
-	VFMSUB213PD high, w, x \ // x·w - high, exactly
-	REDUCE(high, q)        \
-	VADDPD      high, x, x
 
 #define FORWARD \
 	MULMOD(Y1, Y2, Y4, Y5) \
@@ -54,9 +24,6 @@
 	VMOVAPD Y6, Y0
 
 #include "transform_avx2_amd64.h"
-
-// An integer x < 2^52 is the mantissa of the double 2^52 + x.
-#define TWO52 0x4330000000000000
 
 // func enterFloatAVX2(m *Modulus, data []uint64)
 TEXT ·enterFloatAVX2(SB), NOSPLIT, $0-32
@@ -86,10 +53,7 @@ TEXT ·leaveFloatAVX2(SB), NOSPLIT, $0-40
 vector:
 	VMOVDQU   (DI), Y0
 	MULMOD(Y0, Y2, Y4, Y5)
-	VADDPD    ROUND, Y0, Y0
-	VPSUBQ    ROUND, Y0, Y0  // an integer in (-p, p)
-	VPADDQ    Y3, Y0, Y1
-	VBLENDVPD Y0, Y1, Y0, Y0
+	TO_WORD(Y0, Y3, Y1)
 	VMOVDQU   Y0, (DI)
 	ADDQ      $32, DI
 	SUBQ      $4, CX
@@ -123,4 +87,75 @@ TEXT ·inverseBlocksFloatAVX2(SB), NOSPLIT, $0-64
 	INNER_STAGE(INVERSE)
 	OUTER_STAGE(INVERSE)
 	VZEROUPPER
+	RET
+
+// TWO_STAGES runs BUTTERFLIES on Y0 to Y3, which are a quarter of a group apart. The group's twiddle
+// is Y10, and those of its halves are Y11 and Y12.
+#define TWO_STAGES(BUTTERFLIES) \
+	LEAQ         (SI)(R8*8), R9  \
+	SHLQ         $2, DX          \
+	LEAQ         (DX)(DX*2), R10 \
+group:                           \
+	VPBROADCASTQ (SI), Y10       \
+	VPBROADCASTQ (R9), Y11       \
+	VPBROADCASTQ 8(R9), Y12      \
+	LEAQ         (DI)(DX*1), R8  \
+quad:                            \
+	VMOVDQU      (DI), Y0        \
+	VMOVDQU      (DI)(DX*1), Y1  \
+	VMOVDQU      (DI)(DX*2), Y2  \
+	VMOVDQU      (DI)(R10*1), Y3 \
+	BUTTERFLIES                  \
+	VMOVDQU      Y0, (DI)        \
+	VMOVDQU      Y1, (DI)(DX*1)  \
+	VMOVDQU      Y2, (DI)(DX*2)  \
+	VMOVDQU      Y3, (DI)(R10*1) \
+	ADDQ         $32, DI         \
+	CMPQ         DI, R8          \
+	JB           quad            \
+	ADDQ         R10, DI         \
+	ADDQ         $8, SI          \
+	ADDQ         $16, R9         \
+	CMPQ         DI, CX          \
+	JB           group           \
+	VZEROUPPER
+
+#define CROSS(x, y, sum, difference) \
+	VADDPD y, x, sum \
+	VSUBPD y, x, difference
+
+// One reduction serves four butterflies. The comments bound magnitudes, from 2.2p.
+#define FORWARD_TWO \
+	MULMOD(Y3, Y10, Y4, Y5) \ // 0.78p
+	MULMOD(Y2, Y10, Y4, Y5) \
+	REDUCE(Y0, Y5)          \
+	CROSS(Y1, Y3, Y6, Y7)   \ // 2.98p
+	CROSS(Y0, Y2, Y8, Y9)   \ // 1.29p
+	MULMOD(Y6, Y11, Y4, Y5) \ // 0.88p
+	MULMOD(Y7, Y12, Y4, Y5) \
+	CROSS(Y8, Y6, Y0, Y1)   \ // 2.17p
+	CROSS(Y9, Y7, Y2, Y3)
+
+#define INVERSE_TWO \
+	CROSS(Y0, Y1, Y6, Y7)   \ // 2p
+	CROSS(Y2, Y3, Y8, Y9)   \
+	MULMOD(Y7, Y11, Y4, Y5) \
+	MULMOD(Y9, Y12, Y4, Y5) \
+	CROSS(Y6, Y8, Y0, Y2)   \ // 4p
+	CROSS(Y7, Y9, Y1, Y3)   \
+	MULMOD(Y2, Y10, Y4, Y5) \ // p
+	MULMOD(Y3, Y10, Y4, Y5) \
+	REDUCE(Y0, Y5)          \
+	REDUCE(Y1, Y5)
+
+// func forwardTwoFloatAVX2(m *Modulus, data, table []uint64, first, half int)
+TEXT ·forwardTwoFloatAVX2(SB), NOSPLIT, $0-72
+	STAGE_ARGUMENTS
+	TWO_STAGES(FORWARD_TWO)
+	RET
+
+// func inverseTwoFloatAVX2(m *Modulus, data, table []uint64, first, half int)
+TEXT ·inverseTwoFloatAVX2(SB), NOSPLIT, $0-72
+	STAGE_ARGUMENTS
+	TWO_STAGES(INVERSE_TWO)
 	RET
