@@ -197,3 +197,64 @@ TEXT ·sumProductsAVX512(SB), NOSPLIT, $0-64
 TEXT ·sumProductsAVX2(SB), NOSPLIT, $0-64
 	BY_LIMBS(4, VMOVDQU, VPAND, TOTAL_OF_FOUR, Y0, Y2, Y3, Y4, Y5, Y6, Y7, Y8, Y9)
 	RET
+
+// sumProductsNarrowAVX2 takes at least four words below 2^50, as x0 + x1·2^32. The multiplier reads
+// only x0, and a load can put x1 in its place, so the split is free.
+//
+// func sumProductsNarrowAVX2(a, b []uint64) (hi, lo uint64)
+TEXT ·sumProductsNarrowAVX2(SB), NOSPLIT, $0-64
+	MOVQ    a_base+0(FP), SI
+	MOVQ    a_len+8(FP), CX
+	MOVQ    b_base+24(FP), DI
+	VPXOR   Y0, Y0, Y0
+	VPXOR   Y2, Y2, Y2
+	VPXOR   Y3, Y3, Y3
+	VPXOR   Y4, Y4, Y4
+	SUBQ    $4, CX
+	PCALIGN $32
+
+vector:
+	VMOVDQU   (SI), Y5
+	VMOVDQU   (DI), Y6
+	VMOVSHDUP (SI), Y7
+	VMOVSHDUP (DI), Y8
+	VPMULUDQ  Y5, Y6, Y9
+	VPMULUDQ  Y5, Y8, Y5
+	VPMULUDQ  Y7, Y6, Y6
+	VPMULUDQ  Y7, Y8, Y7
+	VPADDQ    Y9, Y0, Y0 // Σ a0·b0, which wraps
+	VPSRLQ    $32, Y9, Y9
+	VPADDQ    Y9, Y2, Y2 // the sum of their high halves
+	VPADDQ    Y5, Y6, Y5
+	VPADDQ    Y5, Y3, Y3 // Σ a0·b1 + a1·b0, below 2^64 - 2^46 over all lanes
+	VPADDQ    Y7, Y4, Y4 // Σ a1·b1
+	ADDQ      $32, SI
+	ADDQ      $32, DI
+	SUBQ      $4, CX
+	JAE       vector
+
+	VPSLLQ  $32, Y2, Y5
+	VPSUBQ  Y5, Y0, Y0 // the sum of the low halves
+	TOTAL_OF_FOUR(R8)
+	VPADDQ  Y2, Y3, Y0
+	TOTAL_OF_FOUR(DX)
+	VMOVDQA Y4, Y0
+	TOTAL_OF_FOUR(R9)
+	VZEROUPPER
+	JOIN(32)
+	MOVQ    AX, R8
+	ADDQ    DX, R9
+	ADDQ    $4, CX
+	JZ      done
+
+one:
+	MULADD(0, R8, R9)
+	ADDQ $8, SI
+	ADDQ $8, DI
+	DECQ CX
+	JNZ  one
+
+done:
+	MOVQ R9, hi+48(FP)
+	MOVQ R8, lo+56(FP)
+	RET

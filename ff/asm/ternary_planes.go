@@ -31,7 +31,7 @@ type planeMul func(sums []planeSums, x []planeTile, signs []byte, stride int, wi
 
 func (m *Modulus) mulByPlanes(dst, x []uint64, z ternaryBytes, split planeSplit, mul planeMul) {
 	sums, planes := make([]planeSums, 4*z.quads), make([]planeTile, batchColumns/tileColumns)
-	wide := m.bits > 54 // signed digits need a spare bit
+	wide := m.bits > 54                // signed digits need a spare bit
 	totals := make([]uint64, len(dst)) // dst may be x
 	for lazy := range slices.Chunk(x, lazyColumns) {
 		clear(sums)

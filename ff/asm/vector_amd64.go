@@ -52,6 +52,9 @@ func (m *Modulus) scaleFast(dst, a []uint64, factor uint64) int {
 	case pathAVX512:
 		scaleAVX512(m, dst, a, factor)
 	case pathAVX2:
+		if m.bits <= 50 {
+			return scaleFloatAVX2(&m.lanes, dst, a, m.centredFloat(factor))
+		}
 		return scaleAVX2(&m.lanes, dst, a, factor)
 	default:
 		return 0
@@ -66,6 +69,9 @@ func (m *Modulus) addScaledFast(dst, a []uint64, factor uint64) int {
 	case pathAVX512:
 		addScaledAVX512(m, dst, a, factor)
 	case pathAVX2:
+		if m.bits <= 50 {
+			return addScaledFloatAVX2(&m.lanes, dst, a, m.centredFloat(factor))
+		}
 		return addScaledAVX2(&m.lanes, dst, a, factor)
 	default:
 		return 0
@@ -88,12 +94,19 @@ func (m *Modulus) mulBucketsFast(buckets []uint64, width int, index []uint16, sr
 // The kernels that work by limbs take up to limbTerms products. MULX is as fast below fewTerms.
 const limbTerms, fewTerms = 256, 64
 
+// The kernel for p < 2^50 costs less to start and to finish.
+const fewNarrowTerms = 16
+
 func (m *Modulus) sumProducts(a, b []uint64) (hi, lo uint64) {
 	switch m.lanes.path {
 	case pathIFMA:
 		return sumProductsIFMA(a, b)
 	case pathGeneric:
 		return sumProductsGeneric(a, b)
+	case pathAVX2:
+		if m.bits <= 50 && len(a) >= fewNarrowTerms {
+			return sumProductsNarrowAVX2(a, b)
+		}
 	}
 	for len(a) > 0 {
 		var h, l, carry uint64
@@ -118,6 +131,9 @@ func sumProductsAVX512(a, b []uint64) (hi, lo uint64)
 
 //go:noescape
 func sumProductsAVX2(a, b []uint64) (hi, lo uint64)
+
+//go:noescape
+func sumProductsNarrowAVX2(a, b []uint64) (hi, lo uint64)
 
 //go:noescape
 func sumProductsIFMA(a, b []uint64) (hi, lo uint64)
@@ -174,3 +190,9 @@ func scaleAVX2(c *laneConstants, dst, a []uint64, factor uint64) int
 
 //go:noescape
 func addScaledAVX2(c *laneConstants, dst, a []uint64, factor uint64) int
+
+//go:noescape
+func scaleFloatAVX2(c *laneConstants, dst, a []uint64, factor uint64) int
+
+//go:noescape
+func addScaledFloatAVX2(c *laneConstants, dst, a []uint64, factor uint64) int
