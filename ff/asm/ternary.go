@@ -10,7 +10,7 @@ import (
 // column, and an entry is its first bit minus its second. The bytes are public, and index tables.
 const (
 	tileColumns  = 64
-	batchColumns = 16 * tileColumns // drawn at a time
+	batchColumns = 16 * tileColumns // drawn at a time; more would overflow sums of 16 bits
 
 	// maxTernaryRows keeps a column's sum within 128 words.
 	maxTernaryRows = 256

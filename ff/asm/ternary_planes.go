@@ -17,6 +17,8 @@ type planeSums [2][4][4]int32
 const lazyColumns = 1 << 15
 
 // entryOfBits has the first and the second entry of each half of a byte.
+//
+//nolint:unused // the assembly reads it
 var entryOfBits = [2][16]int8{
 	{0, 1, -1, 0, 0, 1, -1, 0, 0, 1, -1, 0, 0, 1, -1, 0},
 	{0, 0, 0, 0, 1, 1, 1, 1, -1, -1, -1, -1, 0, 0, 0, 0},

@@ -95,7 +95,8 @@ func checkSums(t *testing.T, f *ff.Field, got, before []ff.Element, bits []byte)
 		}
 		sum := big.NewInt(int64(f.Uint(before[i])) + v)
 		if got[i] != f.FromInt(sum.Mod(sum, prime).Int64()) {
-			t.Fatalf("word %d of %d, %#x, adds %d, want %d", i, len(got), word, f.Int(f.Sub(got[i], before[i])), v)
+			added := f.Int(f.Sub(got[i], before[i]))
+			t.Fatalf("word %d of %d, %#x, adds %d, want %d", i, len(got), word, added, v)
 		}
 	}
 }

@@ -23,7 +23,8 @@ func eachField(t *testing.T, test func(t *testing.T, f *ff.Field, rng *rand.Rand
 			if err != nil {
 				t.Fatal(err)
 			}
-			t.Run(fmt.Sprintf("%s/%#x", tier, p), func(t *testing.T) { test(t, f, rand.New(rand.NewPCG(p, 1))) })
+			rng := rand.New(rand.NewPCG(p, 1))
+			t.Run(fmt.Sprintf("%s/%#x", tier, p), func(t *testing.T) { test(t, f, rng) })
 		}
 	}
 }
@@ -113,7 +114,8 @@ func TestRoundAgainstBigNumbers(t *testing.T) {
 				Round(f, got[:n], u, given, factor, scale, f.FromInt(keep), random)
 				twin.Fill(dither)
 				for i := range u {
-					want := keep * nearest(u[i], centre[i], factor, scale, binary.LittleEndian.Uint32(dither[4*i:])).Int64()
+					bits := binary.LittleEndian.Uint32(dither[4*i:])
+					want := keep * nearest(u[i], centre[i], factor, scale, bits).Int64()
 					if got[i] != f.FromInt(want) {
 						t.Fatalf("number %d of %d is %d, want %d", i, n, f.Int(got[i]), want)
 					}
@@ -134,16 +136,21 @@ func TestRoundIsUnbiased(t *testing.T) {
 		if mean := float64(ff.P50.Int(ff.P50.Sum(got))) / n; math.Abs(mean-x) > 0.01 {
 			t.Errorf("%v rounds to %v on average", x, mean)
 		}
-		if slices.ContainsFunc(got, func(e ff.Element) bool { return math.Abs(float64(ff.P50.Int(e))-x) >= 1 }) {
+		far := func(e ff.Element) bool { return math.Abs(float64(ff.P50.Int(e))-x) >= 1 }
+		if slices.ContainsFunc(got, far) {
 			t.Errorf("%v rounds beyond its neighbours", x)
 		}
 	}
 }
 
 func TestRoundGivesAnElementForAnyNumber(t *testing.T) {
-	odd := []float64{math.NaN(), math.Inf(1), math.Inf(-1), math.MaxFloat64, 0x1p49 - 1, -0x1p49, 0x1p52, -0x1p63}
+	odd := []float64{
+		math.NaN(), math.Inf(1), math.Inf(-1), math.MaxFloat64,
+		0x1p49 - 1, -0x1p49, 0x1p52, -0x1p63,
+	}
 	eachField(t, func(t *testing.T, f *ff.Field, rng *rand.Rand) {
-		u := slices.Concat(odd, numbers(2000, func() float64 { return math.Float64frombits(rng.Uint64()) }), odd[:7])
+		anyBits := func() float64 { return math.Float64frombits(rng.Uint64()) }
+		u := slices.Concat(odd, numbers(2000, anyBits), odd[:7])
 		got := make([]ff.Element, len(u))
 		keeps := []ff.Element{{}, f.One(), {}}
 		raw.Words(keeps)[2] = f.Prime() - 1 // the largest quotients
