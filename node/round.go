@@ -6,15 +6,12 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
-	"github.com/eiffel/eiffel/internal/board/cohort"
 	"github.com/eiffel/eiffel/internal/machine"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/node/internal/store"
@@ -58,24 +55,6 @@ func beginJournal(round uint32) string              { return fmt.Sprint("begin."
 func cohortJournal(round uint32, cohort int) string { return fmt.Sprint("cohort.", round, ".", cohort) }
 func doneJournal(round uint32, cohort int) string   { return fmt.Sprint("done.", round, ".", cohort) }
 func resultJournal(round uint32) string             { return fmt.Sprint("result.", round) }
-
-// NextRound returns the number of the first round that has no result.
-func (s *Server) NextRound(ctx context.Context) (uint32, error) { return nextRound(ctx, s.store) }
-
-func nextRound(ctx context.Context, board *store.Store) (uint32, error) {
-	last, whole, err := board.Latest(ctx, "result")
-	if err != nil || last == "" {
-		return 1, err
-	}
-	number, err := strconv.ParseUint(last, 10, 32)
-	switch {
-	case !whole: // its result is being written, or was cut off
-		return uint32(number), err
-	case number == math.MaxUint32:
-		return 0, errors.New("this roster has had its last round: make a new one")
-	}
-	return uint32(number) + 1, err
-}
 
 // Round runs a round, resumes it if it was cut off, or returns its result if it has one.
 // Clients are numbered as in the roster.
@@ -222,56 +201,4 @@ func (s *Server) hostAll(ctx context.Context, r *round) error {
 	}
 	hosts.Wait()
 	return context.Cause(ctx)
-}
-
-// combine joins the cohorts' results, unless another server has.
-func (s *Server) combine(ctx context.Context, r *round) (*Result, error) {
-	var total cohort.Total
-	for c, own := range s.roster.Cohorts {
-		part, err := s.cohortResult(ctx, r.Number, c)
-		if errors.Is(err, store.ErrDropped) {
-			return s.Result(ctx, r.Number)
-		}
-		if err != nil {
-			return nil, err
-		}
-		total.Add(own.Members, &part.Result.Result, part.failure)
-	}
-	sum, failure := total.Result()
-	return s.finish(ctx, &storedResult{Result: Result{*sum, r.Number, r.Dim, r.Metadata}, failure: failure})
-}
-
-// finish stores a round's result if it has none, and then lets its posts go.
-func (s *Server) finish(ctx context.Context, proposal *storedResult) (*Result, error) {
-	data, err := s.store.Decide(ctx, resultJournal(proposal.Round), proposal.encode())
-	if err != nil {
-		return nil, err
-	}
-	stored, err := parseResult(data)
-	if err != nil {
-		return nil, err
-	}
-	s.noteBusy()
-	s.finished.set(stored)
-	if err := s.store.Drop(ctx, stored.Round); err != nil {
-		s.log.Warn("the round's posts stay on the disk", "round", stored.Round, "error", err)
-	}
-	return s.Result(ctx, stored.Round)
-}
-
-// Abandon ends a round that was begun and cut off, if there is one, with no sum.
-func (s *Server) Abandon(ctx context.Context) error {
-	s.running.Lock()
-	defer s.running.Unlock()
-	number, err := s.NextRound(ctx)
-	if err != nil {
-		return err
-	}
-	if begun, err := s.store.First(ctx, beginJournal(number)); begun == nil {
-		return err
-	}
-	if result, err := s.finish(ctx, &storedResult{Result: Result{Round: number}, failure: errors.New("the server abandoned the round")}); result == nil {
-		return err
-	}
-	return nil
 }

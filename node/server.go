@@ -112,16 +112,6 @@ func newServer(config ServerConfig) (*Server, *tls.Config, error) {
 	return s, tlsConfig, err
 }
 
-func openStore(ctx context.Context, options store.Options, cluster *Cluster) (*store.Store, error) {
-	switch {
-	case cluster != nil && cluster.URL != "":
-		options.URL, options.NATS, options.Replicas = cluster.URL, cluster.options(), cmp.Or(cluster.Replicas, 3)
-	case cluster != nil || options.Dir == "":
-		return nil, errors.New("the board needs a folder, or a cluster's URL")
-	}
-	return store.Open(ctx, options)
-}
-
 // Shutdown first lets clients fetch the last result: it waits until none has for two
 // seconds, the step timeout has passed or ctx ends. A round that is under way can be resumed.
 func (s *Server) Shutdown(ctx context.Context) {
