@@ -1,12 +1,13 @@
 package store
 
 import (
+	"bytes"
 	"context"
-	"crypto/rand"
 	"errors"
-	"fmt"
-
-	"github.com/nats-io/nats.go/jetstream"
+	"io"
+	"net"
+	"os"
+	"slices"
 
 	"github.com/eiffel/eiffel/internal/wire"
 )
@@ -17,39 +18,141 @@ type Blob struct {
 	Size int64
 }
 
-// Put stores the pieces as one blob.
-func (s *Store) Put(ctx context.Context, round uint32, pieces [][]byte) (Blob, error) {
-	for {
-		blob, last := Blob{fmt.Sprintf("%d.%s", round, rand.Text()), wire.Size(pieces)}, uint64(0)
-		err := inChunks(pieces, 0, func(chunk []byte, _ bool) (err error) {
-			last, err = s.publish(ctx, s.subject("blobs", blob.Name), chunk, last)
-			return err
-		})
-		if !errors.Is(err, ErrConflict) { // which only a retry of our own can cause
-			return blob, err
-		}
-	}
-}
-
 // ErrDropped means that a blob is gone, or damaged.
 var ErrDropped = errors.New("stored posts are missing")
 
-// Get returns a blob's bytes.
-func (s *Store) Get(ctx context.Context, blob Blob) ([]byte, error) {
-	data := make([]byte, 0, min(max(blob.Size, 0), 1<<30))
-	err := s.scan(ctx, s.blobs, s.subject("blobs", blob.Name), 0, func(_ uint64, chunk []byte) { data = append(data, chunk...) })
-	if err == nil && int64(len(data)) != blob.Size {
-		err = ErrDropped
-	}
-	return data, err
+// Put stores the pieces as one blob, in NATS. A large one is much cheaper through a [Spool].
+func (s *Store) Put(ctx context.Context, round uint32, pieces [][]byte) (Blob, error) {
+	size := wire.Size(pieces)
+	a, err := s.upload(ctx, newAddress(posts, round), io.NewSectionReader(joined(pieces), 0, size))
+	return Blob{Name: a.String(), Size: size}, err
 }
 
-// Drop deletes a round's blobs.
-func (s *Store) Drop(ctx context.Context, round uint32) error {
-	return s.retry(ctx, func(ctx context.Context) error {
-		if !s.Shared() {
-			return s.blobs.Purge(ctx) // no other round is open, and this frees the disk at once
+// joined reads pieces as if they lay end to end.
+type joined [][]byte
+
+func (pieces joined) ReadAt(b []byte, offset int64) (int, error) {
+	rest := net.Buffers(slices.Clone(pieces))
+	for len(rest) > 0 && offset >= int64(len(rest[0])) {
+		offset -= int64(len(rest[0]))
+		rest = rest[1:]
+	}
+	if len(rest) > 0 {
+		rest[0] = rest[0][offset:]
+	}
+	return rest.Read(b)
+}
+
+// Get returns a blob's bytes.
+func (s *Store) Get(ctx context.Context, blob Blob) ([]byte, error) {
+	a, ok := parseAddress(blob.Name)
+	if !ok {
+		return nil, ErrDropped
+	}
+	if path := s.localPath(a); s.checkSize(path, blob.Size) == nil || a.onDisk {
+		data, err := os.ReadFile(path)
+		if err == nil && int64(len(data)) != blob.Size {
+			return nil, ErrDropped
 		}
-		return s.blobs.Purge(ctx, jetstream.WithPurgeSubject(s.subject("blobs", fmt.Sprint(round, ".*"))))
-	})
+		return data, s.explainFile(err)
+	}
+	data := bytes.NewBuffer(make([]byte, 0, min(max(blob.Size, 0), 1<<30)))
+	_, err := io.Copy(data, s.download(ctx, a, blob.Size))
+	return data.Bytes(), err
+}
+
+// Reader gives access to a blob through a local file, which it first downloads if need be. The
+// reader is safe for concurrent use, and holds the file open only during a call. Once the round
+// is dropped it returns [ErrDropped]. It checks the blob's size, and nothing more.
+func (s *Store) Reader(ctx context.Context, blob Blob) (io.ReaderAt, error) {
+	path, err := s.fetch(ctx, blob)
+	if err != nil {
+		return nil, err
+	}
+	return &fileReader{store: s, path: path}, nil
+}
+
+type fileReader struct {
+	store *Store
+	path  string
+}
+
+func (r *fileReader) ReadAt(b []byte, offset int64) (int, error) {
+	file, err := os.Open(r.path)
+	if err != nil {
+		return 0, r.store.explainFile(err)
+	}
+	defer func() { _ = file.Close() }()
+	n, err := file.ReadAt(b, offset)
+	if errors.Is(err, io.EOF) {
+		return n, err
+	}
+	return n, r.store.explainFile(err)
+}
+
+// localPath is where a blob is, or where its copy would be.
+func (s *Store) localPath(a address) string {
+	if a.onDisk {
+		return s.files.path(a)
+	}
+	return s.scratch.path(a)
+}
+
+func (s *Store) checkSize(path string, size int64) error {
+	info, err := os.Stat(path)
+	if err == nil && info.Size() != size {
+		return ErrDropped
+	}
+	return s.explainFile(err)
+}
+
+// fetch returns the path of a file that has the blob.
+func (s *Store) fetch(ctx context.Context, blob Blob) (path string, err error) {
+	a, ok := parseAddress(blob.Name)
+	if !ok {
+		return "", ErrDropped
+	}
+	path = s.localPath(a)
+	for {
+		if err := s.checkSize(path, blob.Size); err == nil || a.onDisk {
+			return path, err
+		}
+		done := make(chan struct{})
+		other, busy := s.fetching.LoadOrStore(a, done)
+		if !busy {
+			defer close(done)
+			defer s.fetching.Delete(a)
+			return path, s.copyDown(ctx, a, blob.Size)
+		}
+		select {
+		case <-other.(chan struct{}):
+		case <-ctx.Done():
+			return "", context.Cause(ctx)
+		}
+	}
+}
+
+func (s *Store) copyDown(ctx context.Context, a address, size int64) error {
+	spool, err := s.newSpool(a)
+	if err != nil {
+		return err
+	}
+	defer spool.Discard()
+	if _, err := io.Copy(spool, s.download(ctx, a, size)); err != nil {
+		return err
+	}
+	return spool.moveTo(s.scratch.folder)
+}
+
+// Drop deletes the blobs and spools of a round, and any that earlier rounds left.
+func (s *Store) Drop(ctx context.Context, round uint32) error { return s.drop(ctx, posts, round) }
+
+func (s *Store) drop(ctx context.Context, kind Kind, through uint32) error {
+	s.moving.Lock()
+	err := s.scratch.drop(kind, through)
+	if !s.Shared() {
+		err = errors.Join(err, s.files.drop(kind, through))
+	}
+	s.moving.Unlock()
+	return errors.Join(s.explainFile(err), s.purgeRounds(ctx, kind, through))
 }

@@ -61,10 +61,7 @@ func (e *embedded) explain(err error) error {
 	if e.failed != nil && e.failed.Err() != nil {
 		err = context.Cause(e.failed)
 	}
-	if text := err.Error(); strings.Contains(text, "no space left") || strings.Contains(text, "out of") && strings.Contains(text, "resources") {
-		return fmt.Errorf("cannot write the board in %s: the disk is full; free some space and start again, and the round resumes", e.dir)
-	}
-	return fmt.Errorf("cannot keep the board in %s: %w", e.dir, err)
+	return diskError(e.dir, err)
 }
 
 // These make it the server's logger.

@@ -6,10 +6,14 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
+	"path/filepath"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -31,7 +35,8 @@ const (
 type Options struct {
 	Name string // of the board: letters and digits
 
-	Dir string // for an embedded server, unless URL is set
+	// Dir has the board, unless URL is set. It is then optional, and has only scratch files.
+	Dir string
 
 	URL      string
 	NATS     []nats.Option
@@ -49,6 +54,13 @@ type Store struct {
 	js              jetstream.JetStream
 	journals, blobs jetstream.Stream
 	embedded        *embedded // or nil
+
+	dir      string // that errors name
+	files    folder // of an embedded board
+	scratch  *scratch
+	moving   sync.Mutex // held to add a file to a round's folder, or to delete that
+	fetching sync.Map   // from an address to a channel that closes when its download ends
+	uploads  chan struct{}
 }
 
 // ErrNoBoard means that a board must exist, and does not.
@@ -57,11 +69,17 @@ var ErrNoBoard = errors.New("there is no board for this roster: give the one tha
 // Open connects, and creates the streams that are missing.
 func Open(ctx context.Context, o Options) (s *Store, err error) {
 	s = &Store{name: "eiffel-" + o.Name, replicas: o.Replicas, mustExist: o.MustExist}
+	s.dir, s.uploads = cmp.Or(o.Dir, os.TempDir()), make(chan struct{}, maxUploads)
 	if o.URL == "" {
+		s.files = folder(filepath.Join(o.Dir, "files", s.name))
 		if s.embedded, err = startEmbedded(o.Dir); err != nil {
 			return nil, err
 		}
 		o.NATS, s.replicas = []nats.Option{nats.InProcessServer(s.embedded.server)}, 1
+	}
+	if s.scratch, err = newScratch(s.dir); err != nil {
+		s.Close()
+		return nil, diskError(s.dir, err)
 	}
 	options := append([]nats.Option{nats.Name("eiffel"), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond)}, o.NATS...)
 	if s.conn, err = nats.Connect(o.URL, options...); err != nil {
@@ -111,6 +129,9 @@ func (s *Store) subject(kind, rest string) string { return s.name + "." + kind +
 func (s *Store) Close() {
 	if s.conn != nil {
 		s.conn.Close()
+	}
+	if s.scratch != nil {
+		s.scratch.remove()
 	}
 	if s.embedded != nil {
 		s.embedded.stop()
@@ -195,19 +216,24 @@ func (s *Store) publish(ctx context.Context, subject string, data []byte, last u
 	return sequence, err
 }
 
-// scan visits a subject's messages after a sequence number. It asks the stream's leader, so it
-// misses nothing that was acknowledged.
+// next returns a subject's first message after a sequence number, or nil. It asks the stream's
+// leader, so it misses nothing that was acknowledged.
+func (s *Store) next(ctx context.Context, stream jetstream.Stream, subject string, after uint64) (message *jetstream.RawStreamMsg, err error) {
+	err = s.retry(ctx, func(ctx context.Context) (err error) {
+		message, err = stream.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(subject))
+		return err
+	})
+	if errors.Is(err, jetstream.ErrMsgNotFound) {
+		return nil, nil
+	}
+	return message, err
+}
+
+// scan visits a subject's messages after a sequence number.
 func (s *Store) scan(ctx context.Context, stream jetstream.Stream, subject string, after uint64, visit func(sequence uint64, data []byte)) error {
 	for {
-		var message *jetstream.RawStreamMsg
-		err := s.retry(ctx, func(ctx context.Context) (err error) {
-			message, err = stream.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(subject))
-			return err
-		})
-		if errors.Is(err, jetstream.ErrMsgNotFound) {
-			return nil
-		}
-		if err != nil {
+		message, err := s.next(ctx, stream, subject, after)
+		if message == nil {
 			return err
 		}
 		after = message.Sequence

@@ -1,0 +1,141 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"io"
+	"strings"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// In NATS a blob is the messages of a subject of its own, laid end to end.
+
+// maxUploads bounds the memory of uploads, and what waits in the connection before a request.
+const maxUploads = 4
+
+func (s *Store) blobSubject(a address) string { return s.subject("blobs", a.String()) }
+
+// upload returns where it stored the data, which is elsewhere if a try was left in doubt.
+func (s *Store) upload(ctx context.Context, a address, data *io.SectionReader) (address, error) {
+	select {
+	case s.uploads <- struct{}{}:
+		defer func() { <-s.uploads }()
+	case <-ctx.Done():
+		return a, context.Cause(ctx)
+	}
+	for {
+		err := s.publishChunks(ctx, s.blobSubject(a), data)
+		if !errors.Is(err, ErrConflict) { // which only a retry of our own can cause
+			return a, err
+		}
+		a = newAddress(a.kind, a.round)
+	}
+}
+
+func (s *Store) publishChunks(ctx context.Context, subject string, data *io.SectionReader) (err error) {
+	buffer := make([]byte, min(data.Size(), chunkSize))
+	var last uint64
+	for offset := int64(0); offset < data.Size(); offset += int64(len(buffer)) {
+		chunk := buffer[:min(int64(len(buffer)), data.Size()-offset)]
+		if n, err := data.ReadAt(chunk, offset); n < len(chunk) {
+			return diskError(s.dir, err)
+		}
+		if last, err = s.publish(ctx, subject, chunk, last); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// download reads a blob from NATS, a chunk at a time.
+func (s *Store) download(ctx context.Context, a address, size int64) io.Reader {
+	return &chunkReader{ctx: ctx, store: s, subject: s.blobSubject(a), missing: size}
+}
+
+type chunkReader struct {
+	ctx     context.Context
+	store   *Store
+	subject string
+	last    uint64 // the sequence number of chunk
+	chunk   []byte // what is unread of it
+	missing int64  // bytes after it
+}
+
+func (r *chunkReader) Read(b []byte) (int, error) {
+	for len(r.chunk) == 0 {
+		if r.missing == 0 {
+			return 0, io.EOF
+		}
+		message, err := r.store.next(r.ctx, r.store.blobs, r.subject, r.last)
+		if err != nil {
+			return 0, err
+		}
+		if message == nil || int64(len(message.Data)) > r.missing {
+			return 0, ErrDropped
+		}
+		r.last, r.chunk = message.Sequence, message.Data
+		r.missing -= int64(len(r.chunk))
+	}
+	n := copy(b, r.chunk)
+	r.chunk = r.chunk[n:]
+	return n, nil
+}
+
+// list returns the blobs in NATS whose names match a pattern of subjects.
+func (s *Store) list(ctx context.Context, pattern string) (found []address, err error) {
+	prefix := s.subject("blobs", "")
+	var info *jetstream.StreamInfo
+	err = s.retry(ctx, func(ctx context.Context) error {
+		// Info writes to its handle, so it cannot have the shared one.
+		stream, err := s.js.Stream(ctx, s.name+"-blobs")
+		if err == nil {
+			info, err = stream.Info(ctx, jetstream.WithSubjectFilter(prefix+pattern))
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	for subject := range info.State.Subjects {
+		if a, ok := parseAddress(strings.TrimPrefix(subject, prefix)); ok {
+			found = append(found, a)
+		}
+	}
+	return found, nil
+}
+
+// purgeRounds deletes a kind's blobs from NATS, up to and including a round.
+func (s *Store) purgeRounds(ctx context.Context, kind Kind, through uint32) error {
+	pattern := "*.*"
+	if kind != posts {
+		pattern = string(kind) + ".*.*"
+	}
+	blobs, err := s.list(ctx, pattern)
+	if err != nil || len(blobs) == 0 {
+		return err
+	}
+	rounds, all := map[address]bool{}, true
+	for _, a := range blobs {
+		if a.round <= through {
+			rounds[address{kind: kind, round: a.round, id: "*"}] = true
+		} else {
+			all = false
+		}
+	}
+	if all && !s.Shared() { // whose stream has only posts; this frees the disk at once
+		return s.retry(ctx, func(ctx context.Context) error { return s.blobs.Purge(ctx) })
+	}
+	for round := range rounds {
+		if err := s.purge(ctx, round); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Store) purge(ctx context.Context, a address) error {
+	return s.retry(ctx, func(ctx context.Context) error {
+		return s.blobs.Purge(ctx, jetstream.WithPurgeSubject(s.blobSubject(a)))
+	})
+}

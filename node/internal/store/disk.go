@@ -1,0 +1,163 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"github.com/gofrs/flock"
+)
+
+// A folder has files by kind and round: kind/round/id.
+type folder string
+
+func (f folder) round(kind Kind, round uint32) string {
+	return filepath.Join(string(f), string(kind), fmt.Sprint(round))
+}
+
+func (f folder) path(a address) string { return filepath.Join(f.round(a.kind, a.round), a.id) }
+
+// create starts a file under a name that no address has.
+func (f folder) create(a address) (*os.File, error) {
+	dir := f.round(a.kind, a.round)
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	return os.CreateTemp(dir, "*.part")
+}
+
+// drop deletes the files of a kind up to and including a round.
+func (f folder) drop(kind Kind, through uint32) error {
+	entries, err := os.ReadDir(filepath.Join(string(f), string(kind)))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	for _, entry := range entries {
+		round, foreign := strconv.ParseUint(entry.Name(), 10, 32)
+		if foreign == nil && uint32(round) <= through {
+			err = errors.Join(err, os.RemoveAll(f.round(kind, uint32(round))))
+		}
+	}
+	return err
+}
+
+// makeDurably is MkdirAll, with each new folder synced into its parent.
+func makeDurably(dir string) error {
+	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	parent := filepath.Dir(dir)
+	if err := makeDurably(parent); err != nil {
+		return err
+	}
+	if err := os.Mkdir(dir, 0o700); err != nil {
+		return err
+	}
+	return syncFolder(parent)
+}
+
+func syncFolder(dir string) error {
+	if runtime.GOOS == "windows" { // which cannot
+		return nil
+	}
+	file, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	err = file.Sync()
+	if errors.Is(err, syscall.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
+		err = nil // nor can some network file systems
+	}
+	return errors.Join(err, file.Close())
+}
+
+// A scratch folder has what need not outlive the process: unfinished files, and copies of what
+// is in NATS. Its lock tells it from one that a crash left.
+type scratch struct {
+	folder
+	lock *flock.Flock
+}
+
+const scratchPrefix = "eiffel-scratch-"
+
+func newScratch(parent string) (*scratch, error) {
+	if err := os.MkdirAll(parent, 0o700); err != nil {
+		return nil, err
+	}
+	sweepScratch(parent)
+	dir, err := os.MkdirTemp(parent, scratchPrefix)
+	if err != nil {
+		return nil, err
+	}
+	s := &scratch{folder: folder(dir), lock: flock.New(filepath.Join(dir, "lock"))}
+	if err = s.lock.Lock(); err == nil {
+		err = os.Mkdir(filepath.Join(dir, string(posts)), 0o700)
+	}
+	if err != nil {
+		s.remove()
+		return nil, err
+	}
+	return s, nil
+}
+
+// sweepScratch removes the scratch folders of processes that have ended, as far as it may.
+func sweepScratch(parent string) {
+	entries, _ := os.ReadDir(parent)
+	for _, entry := range entries {
+		if !entry.IsDir() || !strings.HasPrefix(entry.Name(), scratchPrefix) {
+			continue
+		}
+		dir := filepath.Join(parent, entry.Name())
+		if _, err := os.Stat(filepath.Join(dir, string(posts))); err != nil {
+			continue // its owner may be about to lock it
+		}
+		old := scratch{folder: folder(dir), lock: flock.New(filepath.Join(dir, "lock"))}
+		if free, _ := old.lock.TryLock(); free {
+			old.remove()
+		}
+	}
+}
+
+// remove leaves what it cannot delete to the next sweep.
+func (s *scratch) remove() {
+	_ = s.lock.Unlock()
+	_ = os.RemoveAll(string(s.folder))
+}
+
+// ErrStorage marks every error of a [Spool], so that a copy into one can tell the store's
+// failure from its source's. It adds nothing to the error's text.
+var ErrStorage = errors.New("the store has failed")
+
+// A marked error has one error's text, and is also another.
+type marked struct {
+	error
+	mark error
+}
+
+func (m marked) Unwrap() []error { return []error{m.error, m.mark} }
+
+// diskError explains a failure to use the folder that has the board, or its scratch files.
+func diskError(dir string, err error) error {
+	if isFull(err) {
+		const format = "cannot write the board in %s: the disk is full; " +
+			"free some space and start again, and the round resumes"
+		return marked{error: fmt.Errorf(format, dir), mark: ErrStorage}
+	}
+	return marked{error: fmt.Errorf("cannot keep the board in %s: %w", dir, err), mark: ErrStorage}
+}
+
+// isFull goes by the text too, which is all that NATS passes on.
+func isFull(err error) bool {
+	const windowsDiskFull = syscall.Errno(112)
+	text := err.Error()
+	return runtime.GOOS == "windows" && errors.Is(err, windowsDiskFull) ||
+		strings.Contains(text, syscall.ENOSPC.Error()) ||
+		strings.Contains(text, "quota exceeded") ||
+		strings.Contains(text, "out of") && strings.Contains(text, "resources")
+}

@@ -1,0 +1,125 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+// A Spool is a blob that is being written, and is never whole in memory. It is not safe for
+// concurrent use. Its errors are the store's own, and wrap [ErrStorage].
+type Spool struct {
+	store   *Store
+	address address
+	file    *os.File // nil once it is kept or discarded
+	size    int64
+	err     error // the first
+}
+
+var errSpent = marked{error: errors.New("the spool has been kept or discarded"), mark: ErrStorage}
+
+// NewSpool starts a blob. The caller must keep it or discard it.
+func (s *Store) NewSpool(round uint32) (*Spool, error) { return s.newSpool(newAddress(posts, round)) }
+
+func (s *Store) newSpool(a address) (*Spool, error) {
+	s.moving.Lock()
+	defer s.moving.Unlock()
+	file, err := s.scratch.create(a)
+	if err != nil {
+		return nil, diskError(s.dir, err)
+	}
+	return &Spool{store: s, address: a, file: file}, nil
+}
+
+// Write appends to the blob. It does not buffer, so give it large pieces.
+func (p *Spool) Write(b []byte) (int, error) {
+	if p.err != nil {
+		return 0, p.err
+	}
+	n, err := p.file.Write(b)
+	p.size += int64(n)
+	if err != nil {
+		p.err = diskError(p.store.dir, err)
+	}
+	return n, p.err
+}
+
+// Keep ends the spool, and returns once the blob is durable. If its round was dropped
+// meanwhile, the error may wrap [ErrDropped].
+func (p *Spool) Keep(ctx context.Context) (Blob, error) {
+	defer p.Discard()
+	if p.err != nil {
+		return Blob{}, p.err
+	}
+	var err error
+	if p.store.Shared() {
+		err = p.upload(ctx)
+	} else {
+		err = p.sync()
+	}
+	if err != nil {
+		return Blob{}, marked{error: err, mark: ErrStorage}
+	}
+	return Blob{Name: p.address.String(), Size: p.size}, nil
+}
+
+// upload leaves the file as this process's copy.
+func (p *Spool) upload(ctx context.Context) (err error) {
+	if p.address, err = p.store.upload(ctx, p.address, io.NewSectionReader(p.file, 0, p.size)); err != nil {
+		return err
+	}
+	return p.moveTo(p.store.scratch.folder)
+}
+
+func (p *Spool) sync() error {
+	p.address.onDisk = true
+	if err := p.file.Sync(); err != nil {
+		return diskError(p.store.dir, err)
+	}
+	if err := p.moveTo(p.store.files); err != nil {
+		return err
+	}
+	return p.store.explainFile(syncFolder(p.store.files.round(p.address.kind, p.address.round)))
+}
+
+// moveTo closes the file, and gives it its name.
+func (p *Spool) moveTo(f folder) error {
+	if err := p.file.Close(); err != nil {
+		return diskError(p.store.dir, err)
+	}
+	p.store.moving.Lock()
+	defer p.store.moving.Unlock()
+	path := f.path(p.address)
+	_, err := os.Stat(p.file.Name()) // a round that was dropped gets no new folder
+	if err == nil {
+		err = makeDurably(filepath.Dir(path))
+	}
+	if err == nil {
+		err = os.Rename(p.file.Name(), path)
+	}
+	return p.store.explainFile(err)
+}
+
+// Discard leaves nothing of a spool that was not kept. Otherwise it does nothing.
+func (p *Spool) Discard() {
+	if p.file == nil {
+		return
+	}
+	_ = p.file.Close()
+	_ = os.Remove(p.file.Name()) // if it stays, it goes with its round
+	p.file, p.err = nil, errSpent
+}
+
+// explainFile takes a file that is not there for one that was dropped.
+func (s *Store) explainFile(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, fs.ErrNotExist):
+		return ErrDropped
+	}
+	return diskError(s.dir, err)
+}
