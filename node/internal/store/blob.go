@@ -19,7 +19,7 @@ type Blob struct {
 }
 
 // ErrDropped means that a blob is gone, or damaged.
-var ErrDropped = errors.New("stored posts are missing")
+var ErrDropped = errors.New("stored posts are missing or damaged: abandon the round")
 
 // Put stores the pieces as one blob, in NATS. A large one is much cheaper through a [Spool].
 func (s *Store) Put(ctx context.Context, round uint32, pieces [][]byte) (Blob, error) {

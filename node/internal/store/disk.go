@@ -23,13 +23,15 @@ func (f folder) round(kind Kind, round uint32) string {
 
 func (f folder) path(a address) string { return filepath.Join(f.round(a.kind, a.round), a.id) }
 
+const unfinished = ".part"
+
 // create starts a file under a name that no address has.
 func (f folder) create(a address) (*os.File, error) {
 	dir := f.round(a.kind, a.round)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	return os.CreateTemp(dir, "*.part")
+	return os.CreateTemp(dir, "*"+unfinished)
 }
 
 // drop deletes the files of a kind up to and including a round.
@@ -42,6 +44,21 @@ func (f folder) drop(kind Kind, through uint32) error {
 		round, foreign := strconv.ParseUint(entry.Name(), 10, 32)
 		if foreign == nil && uint32(round) <= through {
 			err = errors.Join(err, os.RemoveAll(f.round(kind, uint32(round))))
+		}
+	}
+	return err
+}
+
+// retain deletes the finished files of a kind and round, except one.
+func (f folder) retain(kind Kind, round uint32, id string) error {
+	dir := f.round(kind, round)
+	entries, err := os.ReadDir(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	for _, entry := range entries {
+		if name := entry.Name(); name != id && !strings.HasSuffix(name, unfinished) {
+			err = errors.Join(err, os.Remove(filepath.Join(dir, name)))
 		}
 	}
 	return err
@@ -130,7 +147,7 @@ func (s *scratch) remove() {
 	_ = os.RemoveAll(string(s.folder))
 }
 
-// ErrStorage marks every error of a [Spool], so that a copy into one can tell the store's
+// ErrStorage marks the errors of a [Spool], so that a copy into one can tell the store's
 // failure from its source's. It adds nothing to the error's text.
 var ErrStorage = errors.New("the store has failed")
 

@@ -10,7 +10,7 @@ import (
 )
 
 // A Spool is a blob that is being written, and is never whole in memory. It is not safe for
-// concurrent use. Its errors are the store's own, and wrap [ErrStorage].
+// concurrent use. Unless a context ends, its errors are the store's own, and wrap [ErrStorage].
 type Spool struct {
 	store   *Store
 	address address
@@ -60,10 +60,13 @@ func (p *Spool) Keep(ctx context.Context) (Blob, error) {
 	} else {
 		err = p.sync()
 	}
-	if err != nil {
-		return Blob{}, marked{error: err, mark: ErrStorage}
+	switch {
+	case err == nil:
+		return Blob{Name: p.address.String(), Size: p.size}, nil
+	case ctx.Err() != nil:
+		return Blob{}, context.Cause(ctx)
 	}
-	return Blob{Name: p.address.String(), Size: p.size}, nil
+	return Blob{}, marked{error: err, mark: ErrStorage}
 }
 
 // upload leaves the file as this process's copy.

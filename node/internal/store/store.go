@@ -60,6 +60,7 @@ type Store struct {
 	scratch  *scratch
 	moving   sync.Mutex // held to add a file to a round's folder, or to delete that
 	fetching sync.Map   // from an address to a channel that closes when its download ends
+	damaged  sync.Map   // from an address to the fs.FileInfo of a file that failed its checksum
 	uploads  chan struct{}
 }
 
@@ -77,9 +78,11 @@ func Open(ctx context.Context, o Options) (s *Store, err error) {
 		}
 		o.NATS, s.replicas = []nats.Option{nats.InProcessServer(s.embedded.server)}, 1
 	}
-	if s.scratch, err = newScratch(s.dir); err != nil {
-		s.Close()
-		return nil, diskError(s.dir, err)
+	if !o.MustExist {
+		if s.scratch, err = newScratch(s.dir); err != nil {
+			s.Close()
+			return nil, diskError(s.dir, err)
+		}
 	}
 	options := append([]nats.Option{nats.Name("eiffel"), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond)}, o.NATS...)
 	if s.conn, err = nats.Connect(o.URL, options...); err != nil {
