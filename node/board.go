@@ -23,7 +23,7 @@ func openStore(ctx context.Context, options store.Options, cluster *Cluster) (*s
 // NextRound returns the number of the first round that has no result.
 func (s *Server) NextRound(ctx context.Context) (uint32, error) { return nextRound(ctx, s.store) }
 
-func nextRound(ctx context.Context, board *store.Store) (uint32, error) {
+func nextRound(ctx context.Context, board store.View) (uint32, error) {
 	last, whole, err := board.Latest(ctx, "result")
 	if err != nil || last == "" {
 		return 1, err

@@ -3,29 +3,100 @@ package node
 import (
 	"context"
 	"errors"
+	"fmt"
+	"runtime"
+	"slices"
 
+	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/board/cohort"
+	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/node/internal/store"
 )
 
+// storeCohortResult stores r, whose sum is r.Sum, unless the cohort has a result.
+func (s *Server) storeCohortResult(ctx context.Context, cohort int, r *storedResult) (err error) {
+	stored := *r
+	if stored.sum, err = storeSum(ctx, s.store, r.Round, r.Sum); err == nil {
+		_, err = s.store.Decide(ctx, doneJournal(r.Round, cohort), stored.encode())
+	}
+	return err
+}
+
+func (s *Server) cohortResult(ctx context.Context, round uint32, cohort int) (*storedResult, error) {
+	entry, err := s.store.First(ctx, doneJournal(round, cohort))
+	if err == nil && len(entry) == 0 {
+		err = store.ErrDropped // only a round with a result stops short
+	}
+	// Version 1 kept the result in a blob. Its entry starts with twice the length of a long name.
+	if err == nil && entry[0] != resultVersion {
+		entry, err = s.store.Get(ctx, readBlob(wire.NewReader(entry)))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return parseResult(entry)
+}
+
 // combine joins the cohorts' results, unless another server has.
 func (s *Server) combine(ctx context.Context, r *round) (*Result, error) {
+	const large = 1 << 22
+	if r.Dim >= large {
+		runtime.GC() // so that the sum takes the place of what the cohorts have let go
+	}
+	proposal, err := s.join(ctx, r)
+	if err == nil {
+		return s.finish(ctx, proposal)
+	}
+	if stored, missing := s.storedResult(ctx, r.Number); missing == nil { // and so the parts are gone
+		s.settle(ctx, stored)
+		return stored.forCaller(ctx, s.store)
+	}
+	if errors.Is(err, store.ErrDamaged) {
+		err = fmt.Errorf("cannot end round %d, except by abandoning it: %w", r.Number, err)
+	}
+	return nil, err
+}
+
+// join adds up the cohorts' results in the memory of one sum, and stores that.
+func (s *Server) join(ctx context.Context, r *round) (*storedResult, error) {
 	var total cohort.Total
+	var parts []storedSum
 	for c, own := range s.roster.Cohorts {
 		part, err := s.cohortResult(ctx, r.Number, c)
-		if errors.Is(err, store.ErrDropped) {
-			return s.Result(ctx, r.Number)
-		}
 		if err != nil {
 			return nil, err
 		}
+		part.Sum = []float64{} // total only decides which sums count
 		total.Add(own.Members, &part.Result.Result, part.failure)
+		parts = append(parts, part.sum)
 	}
-	sum, failure := total.Result()
-	return s.finish(ctx, &storedResult{Result: Result{*sum, r.Number, r.Dim, r.Metadata}, failure: failure})
+	whole, failure := total.Result()
+	joined := &storedResult{
+		Result:  Result{Result: *whole, Round: r.Number, Dim: r.Dim, Metadata: r.Metadata},
+		failure: failure,
+	}
+	joined.Sum = nil
+	if failure != nil {
+		return joined, nil
+	}
+	var err error
+	for c, part := range parts {
+		if slices.ContainsFunc(whole.Failed, func(f engine.Failure) bool { return f.Cohort == c }) {
+			continue
+		}
+		if joined.Sum, err = part.addTo(ctx, s.store, joined.Sum); err != nil {
+			return nil, err
+		}
+	}
+	if len(parts) == 1 && parts[0].inFile() {
+		joined.sum = parts[0]
+		return joined, nil
+	}
+	joined.sum, err = storeSum(ctx, s.store, r.Number, joined.Sum)
+	return joined, err
 }
 
-// finish stores a round's result if it has none, and then lets its posts go.
+// finish stores a round's result if it has none. The proposal's Sum becomes the caller's.
 func (s *Server) finish(ctx context.Context, proposal *storedResult) (*Result, error) {
 	data, err := s.store.Decide(ctx, resultJournal(proposal.Round), proposal.encode())
 	if err != nil {
@@ -35,12 +106,47 @@ func (s *Server) finish(ctx context.Context, proposal *storedResult) (*Result, e
 	if err != nil {
 		return nil, err
 	}
-	s.noteBusy()
-	s.finished.set(stored)
-	if err := s.store.Drop(ctx, stored.Round); err != nil {
-		s.log.Warn("the round's posts stay on the disk", "round", stored.Round, "error", err)
+	s.settle(ctx, stored)
+	if stored.sum.inFile() && stored.sum.file == proposal.sum.file {
+		return stored.withSum(proposal.Sum)
 	}
-	return s.Result(ctx, stored.Round)
+	proposal.Sum = nil // another's result came first, and needs the memory
+	return stored.forCaller(ctx, s.store)
+}
+
+// settle shows a round's result to its clients, and lets the rest of the round go.
+func (s *Server) settle(ctx context.Context, r *storedResult) {
+	s.noteBusy()
+	s.finished.set(r)
+	s.warnIfUntidy(s.tidy(ctx, r))
+}
+
+// tidy deletes what nothing needs once a round has this result.
+func (s *Server) tidy(ctx context.Context, r *storedResult) error {
+	err := errors.Join(s.store.Drop(ctx, r.Round), s.store.Retain(ctx, sums, r.Round, r.sum.file))
+	if keep := int64(s.config.KeepResults); keep > 0 && keep < int64(r.Round) {
+		err = errors.Join(err, s.store.Expire(ctx, sums, r.Round-uint32(keep)))
+	}
+	return err
+}
+
+// tidyAtStart does what a crash may have cut short, and what a new KeepResults asks for.
+func (s *Server) tidyAtStart(ctx context.Context) {
+	next, err := s.NextRound(ctx)
+	if err != nil || next == 1 {
+		return // a round reports the error
+	}
+	last, err := loadResult(ctx, s.store, next-1)
+	if err == nil {
+		err = s.tidy(ctx, last)
+	}
+	s.warnIfUntidy(err)
+}
+
+func (s *Server) warnIfUntidy(err error) {
+	if err != nil {
+		s.log.Warn("old posts or sums stay on the disk for now", "error", err)
+	}
 }
 
 // Abandon ends a round that was begun and cut off, if there is one, with no sum.
@@ -54,7 +160,11 @@ func (s *Server) Abandon(ctx context.Context) error {
 	if begun, err := s.store.First(ctx, beginJournal(number)); begun == nil {
 		return err
 	}
-	if result, err := s.finish(ctx, &storedResult{Result: Result{Round: number}, failure: errors.New("the server abandoned the round")}); result == nil {
+	abandoned := &storedResult{
+		Result:  Result{Round: number},
+		failure: errors.New("the server abandoned the round"),
+	}
+	if result, err := s.finish(ctx, abandoned); result == nil {
 		return err
 	}
 	return nil

@@ -1,14 +1,19 @@
 package node
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
 	"net/http"
 	"slices"
 	"time"
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/node/internal/store"
 )
 
 // An outcomeJSON is what one client is told of a result. The sum may follow it.
@@ -34,10 +39,40 @@ func (s *Server) serveOutcome(q *request) {
 	}
 	header, _ := json.Marshal(o)
 	var w wire.Writer
-	if w.Bytes(header); q.URL.Query().Has("sum") {
-		q.reply(w, r.sum)
+	w.Bytes(header)
+	if q.URL.Query().Has("sum") {
+		s.serveSum(q, w, r)
 	} else {
 		q.reply(w)
+	}
+}
+
+// serveSum streams a sum from the store, after a header. If that breaks off, the client gets
+// less than it was promised, and asks again.
+func (s *Server) serveSum(q *request, header []byte, r *storedResult) {
+	sum, size, err := r.sum.open(q.Context(), s.store)
+	if err != nil {
+		s.withholdSum(q, r.Round, err)
+		return
+	}
+	defer func() { _ = sum.Close() }()
+	q.w.Header().Set("Content-Type", "application/octet-stream")
+	q.w.Header().Set("Content-Length", fmt.Sprint(int64(len(header))+size))
+	sent, _ := io.Copy(q.w, io.MultiReader(bytes.NewReader(header), sum))
+	s.metrics.bytes.WithLabelValues("sent").Add(float64(sent))
+}
+
+// withholdSum tells the client why, and only the log which file.
+func (s *Server) withholdSum(q *request, round uint32, err error) {
+	if errors.Is(err, store.ErrExpired) {
+		http.Error(q.w, explainSum(round, err).Error(), http.StatusGone)
+		return
+	}
+	s.log.Warn("cannot send the sum", "round", round, "error", err)
+	if errors.Is(err, store.ErrDamaged) {
+		http.Error(q.w, "its copy of the sum is damaged", http.StatusGone)
+	} else {
+		http.Error(q.w, "it cannot read the sum", http.StatusServiceUnavailable)
 	}
 }
 

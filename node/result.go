@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -10,7 +9,6 @@ import (
 	"slices"
 
 	"github.com/eiffel/eiffel/engine"
-	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/node/internal/store"
 )
 
@@ -22,123 +20,36 @@ type Result struct {
 	Metadata []byte // the round's
 }
 
-// ErrNoResult means that a round has not ended.
+// ErrNoResult means that a round has not ended, or that [ServerConfig.KeepResults] has let its
+// sum go.
 var ErrNoResult = errors.New("it has no result")
 
 // A storedResult is a round's or a cohort's, with the reason if it has no sum.
 type storedResult struct {
-	Result
+	Result  // whose Sum is nil in one that was read back
 	failure error
-	sum     []byte // as it is stored and sent
+	sum     storedSum
 }
 
-// A stored result is a version, this header as JSON, and the sum.
-const resultVersion = 1
-
-type resultHeader struct {
-	Round         uint32          `json:"round"`
-	Dim           int             `json:"dim"`
-	Metadata      []byte          `json:"metadata,omitempty"`
-	Accepted      []int           `json:"accepted"`
-	Rejected      []rejectionJSON `json:"rejected"`
-	Liars         []int           `json:"liars,omitempty"`
-	Failed        []failureJSON   `json:"failed,omitempty"`
-	Oversized     bool            `json:"oversized,omitempty"`
-	Resolution    float64         `json:"resolution"`
-	ScaledTo      float64         `json:"scaled_to,omitempty"`
-	SoundnessBits int             `json:"soundness_bits"`
-	Error         *errorJSON      `json:"error,omitempty"`
-}
-
-type rejectionJSON struct {
-	Client int           `json:"client"`
-	Reason engine.Reason `json:"reason"`
-	Detail string        `json:"detail"`
-}
-
-type failureJSON struct {
-	Cohort int    `json:"cohort"`
-	Detail string `json:"detail"`
-}
-
-// An errorJSON keeps an error's text, and which of the engine's errors it wraps.
-type errorJSON struct {
-	Text string `json:"text"`
-	Kind string `json:"kind,omitempty"`
-}
-
-var errorKinds = map[string]error{"too few accepted": engine.ErrTooFewAccepted, "too many dropouts": engine.ErrTooManyDropouts}
-
-func (e *errorJSON) Error() string { return e.Text }
-func (e *errorJSON) Unwrap() error { return errorKinds[e.Kind] }
-
-func keepError(err error) *errorJSON {
-	if err == nil {
-		return nil
-	}
-	e := &errorJSON{Text: err.Error()}
-	for kind, sentinel := range errorKinds {
-		if errors.Is(err, sentinel) && (e.Kind == "" || kind < e.Kind) {
-			e.Kind = kind
-		}
-	}
-	return e
-}
-
-func (r *storedResult) encode() []byte {
-	h := resultHeader{
-		Round: r.Round, Dim: r.Dim, Metadata: r.Metadata, Accepted: r.Accepted, Liars: r.Liars, Oversized: r.Oversized,
-		Resolution: r.Resolution, ScaledTo: r.ScaledTo, SoundnessBits: r.SoundnessBits, Error: keepError(r.failure),
-	}
-	for _, x := range r.Rejected {
-		h.Rejected = append(h.Rejected, rejectionJSON(x))
-	}
-	for _, x := range r.Failed {
-		h.Failed = append(h.Failed, failureJSON(x))
-	}
-	header, _ := json.Marshal(h) // its numbers are finite
-	w := wire.Writer{resultVersion}
-	w.Bytes(header)
-	w.Floats(r.Sum)
-	return w
-}
-
-func parseResult(data []byte) (*storedResult, error) {
-	in := wire.NewReader(data)
-	if version := in.Byte(); version != resultVersion {
-		return nil, fmt.Errorf("a stored result has version %d, and this build reads %d: upgrade eiffel", version, resultVersion)
-	}
-	var h resultHeader
-	err := json.Unmarshal(in.Bytes(), &h)
-	r := &storedResult{sum: in.Rest(), Result: Result{Round: h.Round, Dim: h.Dim, Metadata: h.Metadata, Result: engine.Result{
-		Accepted: h.Accepted, Liars: h.Liars, Oversized: h.Oversized, Resolution: h.Resolution, ScaledTo: h.ScaledTo, SoundnessBits: h.SoundnessBits,
-	}}}
-	for _, x := range h.Rejected {
-		r.Rejected = append(r.Rejected, engine.Rejection(x))
-	}
-	for _, x := range h.Failed {
-		r.Failed = append(r.Failed, engine.Failure(x))
-	}
-	if h.Error != nil {
-		r.failure = h.Error
-	}
-	in = wire.NewReader(r.sum)
-	r.Sum = in.Floats()
-	if err := errors.Join(err, in.Close()); err != nil {
-		return nil, fmt.Errorf("a stored result is damaged: %w", err)
-	}
-	return r, nil
-}
-
-// forCaller returns a copy that is the caller's to change.
-func (r *storedResult) forCaller() (*Result, error) {
+// withSum returns a copy that is the caller's to change, and the round's failure.
+func (r *storedResult) withSum(sum []float64) (*Result, error) {
 	c := r.Result
-	c.Sum, c.Accepted, c.Rejected, c.Metadata = slices.Clone(c.Sum), slices.Clone(c.Accepted), slices.Clone(c.Rejected), slices.Clone(c.Metadata)
+	c.Sum, c.Metadata = sum, slices.Clone(c.Metadata)
+	c.Accepted, c.Rejected = slices.Clone(c.Accepted), slices.Clone(c.Rejected)
 	c.Liars, c.Failed = slices.Clone(c.Liars), slices.Clone(c.Failed)
 	return &c, r.failure
 }
 
-func loadResult(ctx context.Context, board *store.Store, round uint32) (*storedResult, error) {
+// forCaller is withSum of the stored sum.
+func (r *storedResult) forCaller(ctx context.Context, board store.View) (*Result, error) {
+	sum, err := r.sum.addTo(ctx, board, nil)
+	if err != nil {
+		return nil, explainSum(r.Round, err)
+	}
+	return r.withSum(sum)
+}
+
+func loadResult(ctx context.Context, board store.View, round uint32) (*storedResult, error) {
 	data, err := board.First(ctx, resultJournal(round))
 	if err == nil && data == nil {
 		err = fmt.Errorf("round %d: %w", round, ErrNoResult)
@@ -167,7 +78,7 @@ func (s *Server) Result(ctx context.Context, round uint32) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	return r.forCaller()
+	return r.forCaller(ctx, s.store)
 }
 
 // ReadResult is [Server.Result] without a server, from the folder of one that is not running or
@@ -194,38 +105,5 @@ func ReadResult(ctx context.Context, roster *Roster, dir string, cluster *Cluste
 	if err != nil {
 		return nil, err
 	}
-	return r.forCaller()
+	return r.forCaller(ctx, board)
 }
-
-// A cohort's result is a blob, since only the round's is kept.
-
-func (s *Server) storeCohortResult(ctx context.Context, cohort int, r *storedResult) error {
-	blob, err := s.store.Put(ctx, r.Round, [][]byte{r.encode()})
-	if err == nil {
-		_, err = s.store.Decide(ctx, doneJournal(r.Round, cohort), appendBlob(nil, blob))
-	}
-	return err
-}
-
-func (s *Server) cohortResult(ctx context.Context, round uint32, cohort int) (*storedResult, error) {
-	entry, err := s.store.First(ctx, doneJournal(round, cohort))
-	if err == nil && entry == nil {
-		err = store.ErrDropped // only a round with a result stops short
-	}
-	if err != nil {
-		return nil, err
-	}
-	data, err := s.store.Get(ctx, readBlob(wire.NewReader(entry)))
-	if err != nil {
-		return nil, err
-	}
-	return parseResult(data)
-}
-
-func appendBlob(w wire.Writer, blob store.Blob) wire.Writer {
-	w.Bytes([]byte(blob.Name))
-	w.Int(blob.Size)
-	return w
-}
-
-func readBlob(r *wire.Reader) store.Blob { return store.Blob{Name: string(r.Bytes()), Size: r.Int()} }

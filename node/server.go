@@ -33,6 +33,10 @@ type ServerConfig struct {
 	// (default 30 seconds). The first, in which clients join, has JoinTimeout (5 minutes).
 	StepTimeout, JoinTimeout time.Duration
 
+	// KeepResults is how many of the last rounds keep their sums. Zero keeps all. A sum that
+	// was stored in version 1 of the format stays in any case.
+	KeepResults int
+
 	// Logger gets progress, and never a secret. The default is silent.
 	Logger *slog.Logger
 }
@@ -76,6 +80,7 @@ func NewServer(ctx context.Context, listener net.Listener, config ServerConfig) 
 		_ = listener.Close()
 		return nil, err
 	}
+	s.tidyAtStart(ctx)
 	s.life, s.end = context.WithCancel(context.Background())
 	s.http = &http.Server{
 		Handler: s.routes(), ConnContext: withConn, ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
@@ -96,6 +101,8 @@ func newServer(config ServerConfig) (*Server, *tls.Config, error) {
 		return nil, nil, err
 	case !public.Equal(config.Roster.Server().Key):
 		return nil, nil, fmt.Errorf("this key is not that of the roster's server, %s", config.Roster.Server().Name)
+	case config.KeepResults < 0:
+		return nil, nil, errors.New("the number of results to keep is negative")
 	case config.StepTimeout < 0 || config.JoinTimeout < 0:
 		return nil, nil, errors.New("a timeout is negative")
 	}

@@ -36,6 +36,7 @@ In OUT, {round} stands for the round's number.`,
 		flags.Var((*cli.Duration)(&s.config.JoinTimeout), "join-timeout", "wait this `TIME` for clients to join a round")
 		flags.StringVar(&s.context, "context", "", "take only clients with this context `TEXT` (default the most common one)")
 		flags.BoolVar(&s.abandon, "abandon", false, "end a round that was cut off with no sum, and start a new one")
+		flags.IntVar(&s.config.KeepResults, "keep-results", 0, "delete the sums of all but the last `N` rounds from the board (default keep all)")
 		s.cluster = defineClusterFlags(flags)
 		flags.StringVar(&s.advertise, "advertise", "", "with --nats, the `HOST:PORT` at which the other servers reach this one (default --listen)")
 		flags.StringVar(&s.debug, "debug-listen", "", "serve /metrics, /healthz and /debug/pprof/ to anyone at `HOST:PORT`")

@@ -1,0 +1,127 @@
+package node
+
+import (
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/predicate"
+)
+
+func sampleServer(t testing.TB, roster string, config ServerConfig) *Server {
+	var errs [4]error
+	var listener net.Listener
+	var s *Server
+	config.Roster, errs[0] = LoadRoster("testdata/v1/" + roster)
+	config.Key, errs[1] = LoadKey("testdata/v1/hub.key")
+	listener, errs[2] = net.Listen("tcp", "127.0.0.1:0")
+	s, errs[3] = NewServer(t.Context(), listener, config)
+	if err := errors.Join(errs[:]...); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { s.Shutdown(t.Context()) })
+	return s
+}
+
+// endCohort stores a cohort's result as if its host had run.
+func endCohort(t testing.TB, s *Server, round uint32, cohort int, r engine.Result) {
+	r.Accepted = []int{0, 1, 2, 3}
+	if err := s.storeCohortResult(t.Context(), cohort, &storedResult{Result: Result{Result: r, Round: round}}); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func askForSum(t testing.TB, s *Server, round uint32, w http.ResponseWriter) {
+	r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/?sum", nil)
+	s.serveOutcome(&request{Request: r, server: s, w: w, round: round})
+}
+
+var smallRound = Round{Predicate: predicate.NormBound(4), Dim: 2}
+
+func TestACohortsResultOfVersion1EndsItsRound(t *testing.T) {
+	ctx, s := t.Context(), sampleServer(t, "roster.toml", ServerConfig{Dir: t.TempDir()})
+	old := wire.Writer{1}
+	old.Bytes([]byte(`{"round":1,"dim":0,"accepted":[0,1,2,3],"rejected":null,"resolution":0.5,"soundness_bits":40}`))
+	old.Floats([]float64{0.1, 2})
+	blob, err := s.store.Put(ctx, 1, [][]byte{old})
+	if err == nil {
+		_, err = s.store.Decide(ctx, "done.1.0", appendBlob(nil, blob))
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	first, err := s.Round(ctx, smallRound)
+	again, _ := s.Result(ctx, 1)
+	if err != nil || !slices.Equal(first.Sum, []float64{0.1, 2}) || !slices.Equal(again.Sum, first.Sum) {
+		t.Error(first, again, err)
+	}
+}
+
+func TestOnlyTheSumOfTheCohortsThatCountIsLeft(t *testing.T) {
+	dir := t.TempDir()
+	s := sampleServer(t, "cohorts.toml", ServerConfig{Dir: dir})
+	for round, want := range [][]float64{{11, 22}, {10, 20}} {
+		endCohort(t, s, uint32(round+1), 0, engine.Result{Sum: []float64{1, 2}, Oversized: round == 1})
+		endCohort(t, s, uint32(round+1), 1, engine.Result{Sum: []float64{10, 20}})
+		result, err := s.Round(t.Context(), smallRound)
+		if err != nil || !slices.Equal(result.Sum, want) {
+			t.Fatal(result, err)
+		}
+		clear(result.Sum)
+		if again, err := s.Result(t.Context(), result.Round); err != nil || !slices.Equal(again.Sum, want) {
+			t.Fatal(again, err)
+		}
+	}
+	if files, _ := filepath.Glob(filepath.Join(dir, "files/*/*/*/*")); len(files) != 2 {
+		t.Error(files)
+	}
+}
+
+func TestAClientGetsTheSumOrIsToldWhyNot(t *testing.T) {
+	s := sampleServer(t, "roster.toml", ServerConfig{Dir: t.TempDir(), KeepResults: 1})
+	for round := range uint32(2) {
+		endCohort(t, s, round+1, 0, engine.Result{Sum: []float64{1, -2}})
+		if _, err := s.Round(t.Context(), smallRound); err != nil {
+			t.Fatal(err)
+		}
+	}
+	deleted, kept := httptest.NewRecorder(), httptest.NewRecorder()
+	askForSum(t, s, 1, deleted)
+	askForSum(t, s, 2, kept)
+	if deleted.Code != http.StatusGone || !strings.Contains(deleted.Body.String(), "was deleted") {
+		t.Error(deleted.Code, deleted.Body)
+	}
+	const want = "\x1c" + `{"accepted":4}` + "\x04\x10" + "\x00\x00\x80\x3f" + "\x00\x00\x00\xc0"
+	if kept.Body.String() != want || kept.Header().Get("Content-Length") != "25" {
+		t.Errorf("%v %q", kept.Header(), kept.Body)
+	}
+}
+
+type discardingWriter struct{ *httptest.ResponseRecorder }
+
+func (discardingWriter) Write(b []byte) (int, error) { return io.Discard.Write(b) }
+
+// BenchmarkResult takes a sum from a cohort's host to the caller and to four clients.
+func BenchmarkResult(b *testing.B) {
+	s := sampleServer(b, "roster.toml", ServerConfig{Dir: b.TempDir(), KeepResults: 1})
+	sum := slices.Repeat([]float64{0.1}, 1<<24)
+	b.SetBytes(8 * int64(len(sum)))
+	b.ReportAllocs()
+	for number := uint32(1); b.Loop(); number++ {
+		endCohort(b, s, number, 0, engine.Result{Sum: sum})
+		if _, err := s.combine(b.Context(), &round{Round: Round{Number: number, Dim: len(sum)}}); err != nil {
+			b.Fatal(err)
+		}
+		for range 4 {
+			askForSum(b, s, number, discardingWriter{httptest.NewRecorder()})
+		}
+	}
+}

@@ -1,0 +1,151 @@
+package node
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/node/internal/store"
+)
+
+// A stored result is a version and a resultHeader as JSON. In version 1 the sum follows. In
+// version 2 the header names a file that has it, since a journal's entries cannot be deleted.
+const (
+	inlineVersion = 1
+	resultVersion = 2
+)
+
+// A resultHeader takes a new field without a new version, if its zero value is right for the
+// results that lack it. Copy it in headerOf and in result.
+type resultHeader struct {
+	Round         uint32          `json:"round"`
+	Dim           int             `json:"dim"`
+	Metadata      []byte          `json:"metadata,omitempty"`
+	Accepted      []int           `json:"accepted"`
+	Rejected      []rejectionJSON `json:"rejected"`
+	Liars         []int           `json:"liars,omitempty"`
+	Failed        []failureJSON   `json:"failed,omitempty"`
+	Oversized     bool            `json:"oversized,omitempty"`
+	Resolution    float64         `json:"resolution"`
+	ScaledTo      float64         `json:"scaled_to,omitempty"`
+	SoundnessBits int             `json:"soundness_bits"`
+
+	Error *errorJSON `json:"error,omitempty"`
+	Sum   store.File `json:"sum,omitzero"`
+}
+
+func headerOf(r *Result) resultHeader {
+	h := resultHeader{
+		Round:         r.Round,
+		Dim:           r.Dim,
+		Metadata:      r.Metadata,
+		Accepted:      r.Accepted,
+		Liars:         r.Liars,
+		Oversized:     r.Oversized,
+		Resolution:    r.Resolution,
+		ScaledTo:      r.ScaledTo,
+		SoundnessBits: r.SoundnessBits,
+	}
+	for _, x := range r.Rejected {
+		h.Rejected = append(h.Rejected, rejectionJSON(x))
+	}
+	for _, x := range r.Failed {
+		h.Failed = append(h.Failed, failureJSON(x))
+	}
+	return h
+}
+
+func (h *resultHeader) result() Result {
+	r := Result{Round: h.Round, Dim: h.Dim, Metadata: h.Metadata, Result: engine.Result{
+		Accepted:      h.Accepted,
+		Liars:         h.Liars,
+		Oversized:     h.Oversized,
+		Resolution:    h.Resolution,
+		ScaledTo:      h.ScaledTo,
+		SoundnessBits: h.SoundnessBits,
+	}}
+	for _, x := range h.Rejected {
+		r.Rejected = append(r.Rejected, engine.Rejection(x))
+	}
+	for _, x := range h.Failed {
+		r.Failed = append(r.Failed, engine.Failure(x))
+	}
+	return r
+}
+
+type rejectionJSON struct {
+	Client int           `json:"client"`
+	Reason engine.Reason `json:"reason"`
+	Detail string        `json:"detail"`
+}
+
+type failureJSON struct {
+	Cohort int    `json:"cohort"`
+	Detail string `json:"detail"`
+}
+
+// An errorJSON keeps an error's text, and which of the engine's errors it wraps.
+type errorJSON struct {
+	Text string `json:"text"`
+	Kind string `json:"kind,omitempty"`
+}
+
+var errorKinds = map[string]error{"too few accepted": engine.ErrTooFewAccepted, "too many dropouts": engine.ErrTooManyDropouts}
+
+func (e *errorJSON) Error() string { return e.Text }
+func (e *errorJSON) Unwrap() error { return errorKinds[e.Kind] }
+
+func keepError(err error) *errorJSON {
+	if err == nil {
+		return nil
+	}
+	e := &errorJSON{Text: err.Error()}
+	for kind, sentinel := range errorKinds {
+		if errors.Is(err, sentinel) && (e.Kind == "" || kind < e.Kind) {
+			e.Kind = kind
+		}
+	}
+	return e
+}
+
+// encode leaves out the sum, which must be in its file by now.
+func (r *storedResult) encode() []byte {
+	h := headerOf(&r.Result)
+	h.Error, h.Sum = keepError(r.failure), r.sum.file
+	header, _ := json.Marshal(h) // its numbers are finite
+	w := wire.Writer{resultVersion}
+	w.Bytes(header)
+	return w
+}
+
+func parseResult(data []byte) (*storedResult, error) {
+	in := wire.NewReader(data)
+	version := in.Byte()
+	if version != inlineVersion && version != resultVersion {
+		const format = "a stored result has version %d, and this build reads up to %d: upgrade eiffel"
+		return nil, fmt.Errorf(format, version, resultVersion)
+	}
+	var h resultHeader
+	err := json.Unmarshal(in.Bytes(), &h)
+	r := &storedResult{Result: h.result(), sum: storedSum{file: h.Sum}}
+	if h.Error != nil {
+		r.failure = h.Error
+	}
+	if version == inlineVersion {
+		r.sum.inline = in.Rest()
+	}
+	if err := errors.Join(err, in.Close()); err != nil {
+		return nil, fmt.Errorf("a stored result is damaged: %w", err)
+	}
+	return r, nil
+}
+
+func appendBlob(w wire.Writer, blob store.Blob) wire.Writer {
+	w.Bytes([]byte(blob.Name))
+	w.Int(blob.Size)
+	return w
+}
+
+func readBlob(r *wire.Reader) store.Blob { return store.Blob{Name: string(r.Bytes()), Size: r.Int()} }
