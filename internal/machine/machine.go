@@ -4,6 +4,8 @@ package machine
 import (
 	"fmt"
 	"math"
+	"runtime"
+	"runtime/debug"
 )
 
 // Fit returns an error if a job is known to need more memory than is available.
@@ -11,14 +13,23 @@ func Fit(job string, bytes int64) error {
 	if bytes < 1<<26 {
 		return nil // too little to be worth asking the system
 	}
-	available := AvailableMemory()
-	if available == 0 || available > math.MaxInt {
-		available = math.MaxInt
+	available := addressable()
+	if bytes > available { // garbage may be in the way
+		runtime.GC() // what is in pools goes only with the second collection
+		debug.FreeOSMemory()
+		available = addressable()
 	}
 	if bytes > available {
 		return fmt.Errorf("%s needs about %s of memory, and %s is available", job, Bytes(bytes), Bytes(available))
 	}
 	return nil
+}
+
+func addressable() int64 {
+	if available := AvailableMemory(); available > 0 {
+		return min(available, math.MaxInt)
+	}
+	return math.MaxInt
 }
 
 // Bytes formats a size in decimal units.

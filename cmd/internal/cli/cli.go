@@ -18,6 +18,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/eiffel/eiffel/ff/asm"
+	"github.com/eiffel/eiffel/internal/machine"
 )
 
 // A Command is one subcommand.
@@ -61,6 +62,7 @@ func (p Program) Main(args []string) int {
 	// so small that collecting it takes a quarter of its time.
 	ballast := make([]byte, 32<<20)
 	defer runtime.KeepAlive(ballast)
+	machine.LimitCollector()
 
 	name, err := p.run(ctx, args)
 	if err == nil {

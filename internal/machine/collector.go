@@ -1,0 +1,38 @@
+package machine
+
+import (
+	"math"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"sync"
+)
+
+// leastLimit keeps a machine that is short of memory for a moment from making the collector spin.
+const leastLimit = 128 << 20
+
+var collector = struct {
+	sync.Mutex
+	limit int64 // the last that was set here
+}{limit: math.MaxInt64}
+
+// LimitCollector tells Go's collector how much the process can have, so that garbage does not
+// take it past that. Call it again to follow what other processes use. It leaves alone a limit
+// from GOMEMLIMIT, or from the program's own call of [debug.SetMemoryLimit].
+func LimitCollector() {
+	collector.Lock()
+	defer collector.Unlock()
+	if os.Getenv("GOMEMLIMIT") != "" || debug.SetMemoryLimit(-1) != collector.limit {
+		return
+	}
+	available := AvailableMemory()
+	if available == 0 {
+		return
+	}
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	budget := available + int64(stats.Sys-stats.HeapIdle)
+	// The rest is for the program's code and the kernel's buffers, and for overshoot.
+	collector.limit = max(budget-budget/10, leastLimit)
+	debug.SetMemoryLimit(collector.limit)
+}
