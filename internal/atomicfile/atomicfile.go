@@ -10,12 +10,43 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 )
 
 // Write fills a temporary file beside path, syncs it, and renames it to path.
 // A file that it replaces keeps its permissions, and a symbolic link stays one.
+//
+// A file that is itself a mount, as in a container, cannot be replaced. The finished temporary
+// file is copied into it, so there a reader or a crash can find it incomplete.
 func Write(path string, perm fs.FileMode, fill func(io.Writer) error) error {
-	return write(path, perm, fill, os.Rename)
+	return write(path, perm, fill, replace)
+}
+
+func replace(temporary, target string) error {
+	err := os.Rename(temporary, target)
+	if !errors.Is(err, syscall.EBUSY) {
+		return err
+	}
+	if err := copyInto(target, temporary); err != nil {
+		return err
+	}
+	return os.Remove(temporary)
+}
+
+func copyInto(target, source string) error {
+	in, err := os.Open(source)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = in.Close() }()
+	out, err := os.OpenFile(target, os.O_WRONLY|os.O_TRUNC, 0)
+	if err != nil {
+		return err
+	}
+	if _, err = io.Copy(out, in); err == nil {
+		err = out.Sync()
+	}
+	return errors.Join(err, out.Close())
 }
 
 // Create is WriteBytes for a file that must not exist.
@@ -70,13 +101,32 @@ func filler(data []byte) func(io.Writer) error {
 	}
 }
 
-// Check reports whether Write could start.
+// Check reports whether Write could start, and could put the file in its place.
 func Check(path string) error {
-	file, _, err := create(path, 0o600)
+	file, target, err := create(path, 0o600)
 	if err != nil {
 		return explain(path, err)
 	}
-	return errors.Join(file.Close(), os.Remove(file.Name()))
+	if err := errors.Join(file.Close(), os.Remove(file.Name())); err != nil {
+		return err
+	}
+	if !isMount(target, file.Name()) {
+		return nil
+	}
+	mounted, err := os.OpenFile(target, os.O_WRONLY, 0)
+	if err != nil {
+		return fmt.Errorf("%w; it is a mount, so make it writable or mount its folder", explain(path, err))
+	}
+	return mounted.Close()
+}
+
+// isMount tries to link a file to a free name beside it, which cannot be done across mounts.
+func isMount(path, free string) bool {
+	err := os.Link(path, free)
+	if err == nil {
+		_ = os.Remove(free)
+	}
+	return errors.Is(err, syscall.EXDEV)
 }
 
 func create(path string, perm fs.FileMode) (file *os.File, target string, err error) {
