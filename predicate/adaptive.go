@@ -62,7 +62,8 @@ func (a Adaptive) Next(longer, accepted, malicious int) Adaptive {
 		vote = max((float64(longer)-wanted)/(wanted-m), -1)
 	}
 	a.Stride = a.stride(vote)
-	a.Radius = min(max(a.Radius*math.Exp2(a.Stride), a.Floor), a.Ceiling)
+	factor := float64(float32(math.Exp2(a.Stride))) // machines differ in its last bits
+	a.Radius = min(max(a.Radius*factor, a.Floor), a.Ceiling)
 	return a
 }
 
