@@ -59,7 +59,7 @@ func (s *serverRound) eachTile(y padded, visit func(first int, values []ff.Eleme
 		if len(packed) == 0 {
 			packed = buffer[:f.PackedSize(min(readTogether, s.dim-first))]
 			if n, err := y.stored.ReadAt(packed, int64(f.PackedSize(first))); n < len(packed) {
-				s.broken = fmt.Errorf("cannot read a padded update: %w", err)
+				s.broken = fmt.Errorf("%w: %w", ErrUnreadable, err)
 				return s.broken
 			}
 		}

@@ -10,6 +10,7 @@ var (
 	ErrTooFewAccepted  = errors.New("too few updates are accepted")
 	ErrTooManyDropouts = errors.New("too many holders are silent or lying")
 	ErrServerCheated   = errors.New("the server broke the protocol")
+	ErrUnreadable      = errors.New("a stored post cannot be read") // see [Server.ReceiveStored]
 )
 
 // A Result is what the server learns from a round. Clients are numbered from 0.

@@ -70,3 +70,6 @@ func Count[N int | int64](n N, noun string) string {
 	}
 	return fmt.Sprintf("%d %ss", n, noun)
 }
+
+// OneLine is Printable for a message, whose lines it joins.
+func OneLine(message string) string { return Printable(strings.ReplaceAll(message, "\n", "; ")) }
