@@ -16,9 +16,6 @@ import (
 	"github.com/eiffel/eiffel/internal/board"
 	"github.com/eiffel/eiffel/internal/board/history"
 	"github.com/eiffel/eiffel/internal/board/roster"
-	"github.com/eiffel/eiffel/internal/text"
-	"github.com/eiffel/eiffel/internal/wire"
-	"github.com/eiffel/eiffel/node/internal/pinned"
 	"github.com/eiffel/eiffel/predicate"
 )
 
@@ -43,8 +40,8 @@ type ClientConfig struct {
 	Logger *slog.Logger
 }
 
-// A Client takes part in one round after another, and agrees on keys only with peers that are
-// new to it. Those secrets stay in memory. It is not safe for concurrent use.
+// A Client takes part in one round after another. Its round's secrets stay in memory.
+// It is not safe for concurrent use.
 type Client struct {
 	roster    *roster.Roster
 	board     *board.Client
@@ -53,36 +50,26 @@ type Client struct {
 	lastBegun uint32
 }
 
-// NewClient opens the client's state. It dials only when it is used.
-func NewClient(config ClientConfig) (*Client, error) {
+// NewClient opens the client's state. It dials only when it is used, through any HTTPS_PROXY.
+func NewClient(config ClientConfig) (c *Client, err error) {
+	c = new(Client)
 	if _, err := publicKey(config.Roster, config.Key); err != nil {
 		return nil, err
 	}
-	seated, err := board.NewClient(&config.Roster.inner, config.Key, config.Clip)
-	switch {
-	case err != nil:
-		return nil, err
-	case len(config.Servers) == 0 || config.Dir == "" || config.Patience < 0 || config.Reconnect < 0:
-		return nil, errors.New("a client needs a server's address, a folder for its state, and no negative timeout")
-	}
-	c := &Client{roster: &config.Roster.inner, board: seated, link: &link{
-		fingerprint: config.Roster.Fingerprint(), log: orSilent(config.Logger),
-		patience: cmp.Or(config.Patience, time.Hour), reconnect: cmp.Or(config.Reconnect, 2*time.Minute),
-	}}
-	for _, address := range config.Servers {
-		if address, err = parseServer(address); err != nil {
-			return nil, err
-		}
-		c.link.servers = append(c.link.servers, address)
-	}
-	tlsConfig, err := pinned.To(config.Key, c.roster.Server.Key)
-	if err != nil {
+	c.roster = &config.Roster.inner
+	if c.board, err = board.NewClient(c.roster, config.Key, config.Clip); err != nil {
 		return nil, err
 	}
-	c.link.transport = newTransport(tlsConfig, &c.link.traffic)
+	if c.link, err = newLink(config); err != nil {
+		return nil, err
+	}
+	if config.Dir == "" {
+		return nil, errors.New("a client needs a folder for its state")
+	}
 	if c.history, err = history.Open(config.Dir); err != nil {
 		return nil, err
 	}
+	warnIfOutdated(c.link.log, c.roster)
 	return c, nil
 }
 
@@ -99,6 +86,7 @@ type Offer struct {
 
 	// Context says what the update was computed from, such as a model's hash. The client deals
 	// only among clients with the same one, so a server cannot single it out with a model of its own.
+	// A holder with none takes that of the round's model.
 	Context string
 
 	// Accept may look at each invitation before the client joins, and refuse it with an error.
@@ -124,10 +112,12 @@ type Outcome struct {
 	Sum       []float64         // if it was wanted
 
 	Traffic int64 // bytes on the wire, sent and received
+
+	Weight, Noise, ExpectedError float64 // as in [engine.Result]
 }
 
 // ErrResend refuses an update that has met a predicate before.
-var ErrResend = errors.New("an update meets one predicate in one round, since two answers or two sums could give it away")
+var ErrResend = history.ErrResend
 
 // ErrLeftOut means that a round went on without this client. Its update is unused.
 var ErrLeftOut = board.ErrLeftOut
@@ -137,68 +127,87 @@ var ErrLeftOut = board.ErrLeftOut
 //
 // The error is [engine.ErrServerCheated] if the client caught the server out. It has then
 // released nothing more. It is [context.DeadlineExceeded] if its patience ran out.
-// Once the client has joined, its update counts as sent whatever happens.
+// Once the client has the round's rule, its update counts as sent whatever happens.
 func (c *Client) Round(ctx context.Context, offer Offer) (*Outcome, error) {
 	hash, before := history.Hash(offer.Update), c.link.traffic.Load()
-	if round := c.history.RoundOf(hash); round != 0 && !offer.UnsafeResend {
-		return nil, fmt.Errorf("this update was sent in round %d: %w", round, ErrResend)
+	if err := c.history.CheckUnsent(hash); err != nil && !offer.UnsafeResend {
+		return nil, err
 	}
-	for start := time.Now(); ; sleep(ctx, pollInterval) {
-		if time.Since(start) > c.link.patience {
-			return nil, fmt.Errorf("gave up after %v of being too late for every round: %w", c.link.patience, context.DeadlineExceeded)
-		}
+	for start := time.Now(); time.Since(start) <= c.link.patience; sleep(ctx, pollInterval) {
 		invitation, err := c.await(ctx)
-		if err == nil && offer.Accept != nil {
-			err = offer.Accept(invitation)
-		}
-		if err == nil && offer.Update != nil && len(offer.Update) != invitation.Dim {
-			err = fmt.Errorf("the update has %d numbers, and round %d takes %d", len(offer.Update), invitation.Round, invitation.Dim)
+		if err == nil {
+			err = offer.check(invitation)
 		}
 		if err != nil {
 			return nil, err
 		}
-		c.lastBegun = invitation.Round
-		p := &part{client: c, round: invitation.Round}
-		p.Part, err = c.board.Join(ctx, board.Invitation(invitation), board.Offer{
-			Update:  offer.Update,
-			Context: offer.Context,
-			Enter:   func() error { return c.enter(invitation.Round, hash) },
-		})
-		if err != nil {
-			return nil, err
-		}
-		err = p.play(ctx)
+		outcome, err := c.play(ctx, invitation, offer, hash)
 		if errors.Is(err, errMissed) {
 			c.link.log.Info("too late for this round, so waiting for the next", "round", invitation.Round)
 			continue
 		}
-		var outcome *Outcome
-		if err == nil {
-			outcome, err = c.outcome(ctx, invitation, offer.WantSum)
-		}
 		if err != nil {
 			return nil, fmt.Errorf("round %d: %w", invitation.Round, err)
 		}
-		outcome.Offered = p.Offered()
 		outcome.Traffic = c.link.traffic.Load() - before
 		return outcome, nil
 	}
+	return nil, c.link.alwaysLate()
 }
 
-func (c *Client) enter(round uint32, update string) error {
-	c.link.log.Info("joined", "round", round)
-	return c.history.Record(c.link.fingerprint, round, update)
+func (o Offer) check(invitation Invitation) error {
+	if o.Accept != nil {
+		if err := o.Accept(invitation); err != nil {
+			return err
+		}
+	}
+	switch {
+	case o.Update == nil:
+	case len(o.Update) != invitation.Dim:
+		return fmt.Errorf("the update has %d numbers, and round %d takes %d", len(o.Update), invitation.Round, invitation.Dim)
+	case invitation.Model != "" && o.Context != invitation.Model:
+		return fmt.Errorf("round %d has another model than the update is for: %w", invitation.Round, ErrLeftOut)
+	}
+	return nil
+}
+
+func (c *Client) play(ctx context.Context, invitation Invitation, offer Offer, hash string) (o *Outcome, err error) {
+	round := invitation.Round
+	if c.roster.Version() == 1 { // its keys outlast a round, so it cannot begin one twice
+		c.lastBegun = round
+	}
+	enter := func() error {
+		c.link.log.Info("joined", "round", round)
+		return c.history.Enter(c.roster.Board(), round, hash, offer.UnsafeResend)
+	}
+	p := &part{client: c, round: round}
+	own := board.Offer{Update: offer.Update, Context: cmp.Or(offer.Context, invitation.Model), Enter: enter}
+	if p.Part, err = c.board.Join(ctx, invitation.forBoard(), own); err != nil {
+		return nil, err
+	}
+	if err := p.play(ctx); err != nil {
+		return nil, err
+	}
+	makeRoom(invitation.Dim)
+	if o, err = c.outcome(ctx, invitation, offer.WantSum); err != nil {
+		return nil, err
+	}
+	o.Offered = p.Offered()
+	return o, nil
 }
 
 // await returns a round that is open, and later than any that the client has entered.
 func (c *Client) await(ctx context.Context) (invitation Invitation, err error) {
-	entered := c.history.LastRound(c.link.fingerprint)
+	entered := c.history.LastRound(c.roster.Board())
 	after := max(entered, c.lastBegun)
 	rerun := func(round uint32) error {
-		return board.Cheated("it offers round %d, and this client has been in round %d; if the server has lost its data, make a new roster", round, after)
+		return board.Cheated("it offers round %d, and this client has been in round %d; %s",
+			round, after, "if the server has lost its data, make a new roster")
 	}
 	reply, err := c.link.do(ctx, call{
-		what: "a round to join", path: fmt.Sprint("/v1/rounds/next?after=", after), limit: 2 * maxMetadata,
+		what:  "a round to join",
+		path:  fmt.Sprint(roundsPath(c.roster), "next?after=", after),
+		limit: 2 * maxMetadata,
 		pending: func(h http.Header) ([]any, error) {
 			round, err := strconv.ParseUint(h.Get(headerRound), 10, 32)
 			switch {
@@ -219,34 +228,4 @@ func (c *Client) await(ctx context.Context) (invitation Invitation, err error) {
 		return invitation, rerun(invitation.Round)
 	}
 	return invitation, nil
-}
-
-func (c *Client) outcome(ctx context.Context, invitation Invitation, wantSum bool) (*Outcome, error) {
-	path := fmt.Sprint("/v1/rounds/", invitation.Round, "/result")
-	if wantSum {
-		path += "?sum"
-	}
-	reply, err := c.link.do(ctx, call{
-		what: "the round's result", path: path,
-		limit: 1<<16 + 8*int64(invitation.Dim), pending: func(http.Header) ([]any, error) { return nil, nil },
-	})
-	if err != nil {
-		return nil, err
-	}
-	var told outcomeJSON
-	in := wire.NewReader(reply)
-	err = json.Unmarshal(in.Bytes(), &told)
-	o := &Outcome{Round: invitation.Round, Count: told.Accepted, ScaledTo: told.ScaledTo}
-	if wantSum {
-		o.Sum = in.Floats()
-	}
-	switch {
-	case err == nil && told.Error != nil:
-		return nil, &errorJSON{text.Printable(told.Error.Text), told.Error.Kind}
-	case err != nil || in.Close() != nil || told.Accepted < 1 || wantSum && len(o.Sum) != invitation.Dim:
-		return nil, board.Cheated("its result is malformed")
-	case told.Rejected != nil:
-		o.Rejection = &engine.Rejection{Client: c.board.Client, Reason: engine.Reason(text.Printable(string(told.Rejected.Reason))), Detail: text.Printable(told.Rejected.Detail)}
-	}
-	return o, nil
 }

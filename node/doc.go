@@ -5,5 +5,5 @@
 // checks all that it is shown: a server that withholds, alters, replays or forks the board can
 // stop a round, and learns no more than it would by running it.
 //
-// Only the secure profile runs here. Nobody has audited this code.
+// Only the secure and compact profiles run here. Nobody has audited this code.
 package node

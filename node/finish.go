@@ -39,10 +39,7 @@ func (s *Server) cohortResult(ctx context.Context, round uint32, cohort int) (*s
 
 // combine joins the cohorts' results, unless another server has.
 func (s *Server) combine(ctx context.Context, r *round) (*Result, error) {
-	const large = 1 << 22
-	if r.Dim >= large {
-		runtime.GC() // so that the sum takes the place of what the cohorts have let go
-	}
+	makeRoom(r.Dim)
 	proposal, err := s.join(ctx, r)
 	if err == nil {
 		return s.finish(ctx, proposal)
@@ -75,7 +72,7 @@ func (s *Server) join(ctx context.Context, r *round) (*storedResult, error) {
 		Result:  Result{Result: *whole, Round: r.Number, Dim: r.Dim, Metadata: r.Metadata},
 		failure: failure,
 	}
-	joined.Sum = nil
+	joined.Sum, joined.Roster, joined.Bounds = nil, s.roster.Fingerprint(), s.nextBounds(r.Bounds, whole)
 	if failure != nil {
 		return joined, nil
 	}
@@ -124,6 +121,9 @@ func (s *Server) settle(ctx context.Context, r *storedResult) {
 // tidy deletes what nothing needs once a round has this result.
 func (s *Server) tidy(ctx context.Context, r *storedResult) error {
 	err := errors.Join(s.store.Drop(ctx, r.Round), s.store.Retain(ctx, sums, r.Round, r.sum.file))
+	if r.Round > 1 { // the last model stays, since the next follows from it
+		err = errors.Join(err, s.store.Expire(ctx, models, r.Round-1))
+	}
 	if keep := int64(s.config.KeepResults); keep > 0 && keep < int64(r.Round) {
 		err = errors.Join(err, s.store.Expire(ctx, sums, r.Round-uint32(keep)))
 	}
@@ -161,11 +161,19 @@ func (s *Server) Abandon(ctx context.Context) error {
 		return err
 	}
 	abandoned := &storedResult{
-		Result:  Result{Round: number},
+		Result:  Result{Round: number, Roster: s.roster.Fingerprint()},
 		failure: errors.New("the server abandoned the round"),
 	}
 	if result, err := s.finish(ctx, abandoned); result == nil {
 		return err
 	}
 	return nil
+}
+
+// makeRoom lets the next large vector take the place of those that have been let go.
+func makeRoom(dim int) {
+	const large = 1 << 22
+	if dim >= large {
+		runtime.GC()
+	}
 }

@@ -99,8 +99,8 @@ func TestAClientGetsTheSumOrIsToldWhyNot(t *testing.T) {
 	if deleted.Code != http.StatusGone || !strings.Contains(deleted.Body.String(), "was deleted") {
 		t.Error(deleted.Code, deleted.Body)
 	}
-	const want = "\x1c" + `{"accepted":4}` + "\x04\x10" + "\x00\x00\x80\x3f" + "\x00\x00\x00\xc0"
-	if kept.Body.String() != want || kept.Header().Get("Content-Length") != "25" {
+	const want = "\x32" + `{"accepted":4,"weight":4}` + "\x04\x10" + "\x00\x00\x80\x3f" + "\x00\x00\x00\xc0"
+	if kept.Body.String() != want || kept.Header().Get("Content-Length") != "36" {
 		t.Errorf("%v %q", kept.Header(), kept.Body)
 	}
 }

@@ -1,59 +1,26 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
+	"maps"
 	"net"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
-	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/machine"
 	"github.com/eiffel/eiffel/internal/text"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/node/internal/pinned"
 )
-
-// traffic counts the bytes on the wire, in both directions.
-type traffic struct{ atomic.Int64 }
-
-// A meteredConn fails once it has moved nothing, either way, for longer than a server ever keeps quiet.
-type meteredConn struct {
-	net.Conn
-	traffic *traffic
-}
-
-func (c meteredConn) moved(n int, err error) (int, error) {
-	c.traffic.Add(int64(n))
-	_ = c.SetDeadline(time.Now().Add(2 * stallLimit))
-	return n, err
-}
-
-func (c meteredConn) Read(p []byte) (int, error)  { return c.moved(c.Conn.Read(p)) }
-func (c meteredConn) Write(p []byte) (int, error) { return c.moved(c.Conn.Write(p)) }
-
-func newTransport(config *tls.Config, traffic *traffic) *http.Transport {
-	dialer := net.Dialer{Timeout: 10 * time.Second}
-	return &http.Transport{
-		TLSClientConfig: config, TLSHandshakeTimeout: stallLimit, ExpectContinueTimeout: stallLimit, IdleConnTimeout: stallLimit,
-		DisableCompression: true, MaxIdleConnsPerHost: engine.MaxClients, MaxResponseHeaderBytes: 64 << 10, WriteBufferSize: 16 << 10,
-		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
-			conn, err := dialer.DialContext(ctx, network, address)
-			if err != nil {
-				return nil, err
-			}
-			return meteredConn{conn, traffic}, nil
-		},
-	}
-}
 
 // A link is a client's way to the servers. Every request can be repeated without harm.
 type link struct {
@@ -64,6 +31,36 @@ type link struct {
 	transport           *http.Transport
 	traffic             traffic
 	log                 *slog.Logger
+}
+
+// newLink dials only when it is used.
+func newLink(config ClientConfig) (*link, error) {
+	if _, err := publicKey(config.Roster, config.Key); err != nil {
+		return nil, err
+	}
+	if len(config.Servers) == 0 || config.Patience < 0 || config.Reconnect < 0 {
+		return nil, errors.New("a client needs a server's address, and no negative timeout")
+	}
+	l := &link{
+		fingerprint: config.Roster.Fingerprint(),
+		patience:    cmp.Or(config.Patience, time.Hour),
+		reconnect:   cmp.Or(config.Reconnect, 2*time.Minute),
+		log:         orSilent(config.Logger),
+	}
+	for _, address := range config.Servers {
+		address, err := parseServer(address)
+		if err != nil {
+			return nil, err
+		}
+		l.servers = append(l.servers, address)
+	}
+	tlsConfig, err := pinned.To(config.Key, config.Roster.Server().Key)
+	if err != nil {
+		return nil, err
+	}
+	l.transport = newTransport(tlsConfig, &l.traffic)
+	useProxy(l.transport)
+	return l, nil
 }
 
 func parseServer(address string) (string, error) {
@@ -78,21 +75,31 @@ func parseServer(address string) (string, error) {
 type call struct {
 	what    string // completes "waiting for"
 	path    string
+	header  http.Header
 	body    [][]byte // nil for a GET
 	limit   int64    // on the reply
 	pending func(http.Header) (details []any, err error)
+
+	// read takes the reply as it comes, in place of memory. The call is repeated unless its error is a refusal.
+	read func(reply io.Reader, size int64) error
 }
 
 // A refusal is a reply that a repeat would not change.
 type refusal struct {
 	status int
 	text   string
+	cause  error // or nil
 }
 
 // wrongAddress is the status of a refusal in the handshake.
 const wrongAddress = -1
 
 func (r *refusal) Error() string { return r.text }
+
+func (r *refusal) Unwrap() error { return r.cause }
+
+// refusalOf makes an error final.
+func refusalOf(err error) *refusal { return &refusal{text: err.Error(), cause: err} }
 
 func refusedWith(err error, statuses ...int) bool {
 	r, ok := errors.AsType[*refusal](err)
@@ -128,9 +135,11 @@ func (l *link) do(ctx context.Context, c call) ([]byte, error) {
 		case ctx.Err() != nil:
 			return nil, context.Cause(ctx)
 		case err == nil:
-			details, err := c.pending(header)
-			if err != nil {
-				return nil, err
+			var details []any
+			if c.pending != nil {
+				if details, err = c.pending(header); err != nil {
+					return nil, err
+				}
 			}
 			delay, status = 0, ""
 			if details != nil {
@@ -148,63 +157,101 @@ func (l *link) do(ctx context.Context, c call) ([]byte, error) {
 				l.log.Warn("cannot reach the server; trying again", "server", l.servers[l.preferred], "error", err)
 				failingSince = time.Now()
 			}
-			l.preferred, delay, status = (l.preferred+1)%len(l.servers), min(2*delay+20*time.Millisecond, time.Second), " ("+err.Error()+")"
+			l.preferred = (l.preferred + 1) % len(l.servers)
+			delay, status = min(2*delay+20*time.Millisecond, time.Second), " ("+err.Error()+")"
 			sleep(ctx, delay)
 		}
 	}
 }
 
-// try returns a reply, or only a header if the server has none yet.
-func (l *link) try(ctx context.Context, c call) (reply []byte, header http.Header, err error) {
+func (l *link) alwaysLate() error {
+	return fmt.Errorf("gave up after %v of being too late for every round: %w", l.patience, context.DeadlineExceeded)
+}
+
+func (l *link) newRequest(ctx context.Context, c call) (*http.Request, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, l.servers[l.preferred]+c.path, nil)
 	if err != nil {
-		return nil, nil, &refusal{text: err.Error()}
+		return nil, refusalOf(err)
 	}
 	request.Header = http.Header{headerRoster: {l.fingerprint}, "User-Agent": nil}
-	if c.body != nil {
-		request.Method, request.ContentLength, request.Body = http.MethodPut, wire.Size(c.body), io.NopCloser(new(net.Buffers(slices.Clone(c.body))))
-		if request.ContentLength > 128<<10 { // a server that has moved on can then say so, and not just hang up
-			request.Header.Set("Expect", "100-continue")
+	maps.Copy(request.Header, c.header)
+	if c.body == nil {
+		return request, nil
+	}
+	request.Method, request.ContentLength = http.MethodPut, wire.Size(c.body)
+	request.Body = io.NopCloser(l.showing("sending", c, new(net.Buffers(slices.Clone(c.body))), request.ContentLength))
+	if request.ContentLength > 128<<10 { // a server that has moved on can then say so, and not just hang up
+		request.Header.Set("Expect", "100-continue")
+	}
+	return request, nil
+}
+
+// showing logs the progress of a transfer that takes long.
+func (l *link) showing(verb string, c call, r io.Reader, size int64) io.Reader {
+	const every = 5 * time.Second
+	moved, next := int64(0), time.Now().Add(every)
+	return &watchedReader{Reader: r, moved: func(n int) {
+		moved += int64(n)
+		if now := time.Now(); now.After(next) && moved < size {
+			l.log.Info(verb, "for", c.what, "moved", machine.Bytes(moved), "of", machine.Bytes(size))
+			next = now.Add(every)
 		}
+	}}
+}
+
+// try returns a reply, or only a header if the server has none yet.
+func (l *link) try(ctx context.Context, c call) (reply []byte, header http.Header, err error) {
+	request, err := l.newRequest(ctx, c)
+	if err != nil {
+		return nil, nil, err
 	}
 	response, err := l.transport.RoundTrip(request)
 	if err != nil {
 		return nil, nil, explainHandshake(err)
 	}
 	defer func() { _ = response.Body.Close() }()
-	switch status := response.StatusCode; {
-	case status == http.StatusNoContent:
+	size := response.ContentLength
+	switch {
+	case response.StatusCode == http.StatusNoContent:
 		return nil, response.Header, nil
-	case status != http.StatusOK:
-		body, _ := io.ReadAll(io.LimitReader(response.Body, 1024)) // the status says enough without it
-		message := "the server says: " + text.Printable(strings.TrimSpace(string(body)))
-		if status >= 500 || status == http.StatusRequestTimeout || status == http.StatusTooManyRequests {
-			return nil, nil, errors.New(message)
-		}
-		return nil, nil, &refusal{status, message}
-	case response.ContentLength < 0 || response.ContentLength > c.limit:
-		return nil, nil, &refusal{text: fmt.Sprintf("the server's reply has %d bytes, and %s takes at most %d", response.ContentLength, c.what, c.limit)}
+	case response.StatusCode == http.StatusAccepted: // a post is stored, and its step is still open
+		return []byte{}, nil, nil
+	case response.StatusCode != http.StatusOK:
+		return nil, nil, errorIn(response)
+	case size < 0 || size > c.limit:
+		return nil, nil, refusalOf(fmt.Errorf("the server's reply has %d bytes, and %s takes at most %d", size, c.what, c.limit))
 	}
-	if err := machine.Fit("the server's reply", response.ContentLength); err != nil {
-		return nil, nil, &refusal{text: err.Error()}
+	body := l.showing("receiving", c, response.Body, size)
+	if c.read != nil {
+		reply, err = []byte{}, c.read(body, size)
+	} else {
+		reply, err = readAll("the server's reply", body, size)
 	}
-	reply = machine.Make[byte](int(response.ContentLength))
-	if _, err := io.ReadFull(response.Body, reply); err != nil {
+	if err != nil {
 		return nil, nil, err
 	}
 	return reply, nil, nil
 }
 
+func errorIn(response *http.Response) error {
+	body, _ := io.ReadAll(io.LimitReader(response.Body, 1024)) // the status says enough without it
+	status, message := response.StatusCode, "the server says: "+text.OneLine(strings.TrimSpace(string(body)))
+	if status >= 500 || status == http.StatusRequestTimeout || status == http.StatusTooManyRequests {
+		return errors.New(message)
+	}
+	return &refusal{status: status, text: message}
+}
+
 // explainHandshake turns the failures that no retry mends into refusals.
 func explainHandshake(err error) error {
 	if errors.Is(err, pinned.ErrStranger) {
-		return &refusal{wrongAddress, "the server's key is not the one in this roster: the address is wrong, or the rosters differ"}
+		return &refusal{status: wrongAddress, text: "the server's key is not the one in this roster: the address is wrong, or the rosters differ"}
 	}
 	if alert, ok := errors.AsType[*net.OpError](err); ok && alert.Op == "remote error" && strings.Contains(alert.Error(), "certificate") {
-		return &refusal{wrongAddress, "the server refuses this client's key: the rosters differ"}
+		return &refusal{status: wrongAddress, text: "the server refuses this client's key: the rosters differ"}
 	}
 	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
-		return &refusal{wrongAddress, "what answers at that address does not speak TLS, so it is no eiffel server"}
+		return &refusal{status: wrongAddress, text: "what answers at that address does not speak TLS, so it is no eiffel server"}
 	}
 	return err
 }

@@ -2,10 +2,10 @@ package node
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"slices"
@@ -22,6 +22,10 @@ type outcomeJSON struct {
 	Rejected *rejectionJSON `json:"rejected,omitempty"`
 	ScaledTo float64        `json:"scaled_to,omitempty"`
 	Error    *errorJSON     `json:"error,omitempty"`
+
+	Weight        float64 `json:"weight,omitempty"`
+	Noise         float64 `json:"noise,omitempty"`
+	ExpectedError float64 `json:"expected_error,omitempty"`
 }
 
 func (s *Server) serveOutcome(q *request) {
@@ -34,7 +38,9 @@ func (s *Server) serveOutcome(q *request) {
 	defer s.busy.Add(-1)
 	defer s.noteBusy()
 	o := outcomeJSON{Accepted: len(r.Accepted), ScaledTo: r.ScaledTo, Error: keepError(r.failure)}
-	if i, found := slices.BinarySearchFunc(r.Rejected, q.Client, func(x engine.Rejection, client int) int { return x.Client - client }); found {
+	o.Weight, o.Noise, o.ExpectedError = r.Weight, r.Noise, r.ExpectedError
+	i, found := slices.BinarySearchFunc(r.Rejected, q.Client, func(x engine.Rejection, client int) int { return x.Client - client })
+	if found {
 		o.Rejected = (*rejectionJSON)(&r.Rejected[i])
 	}
 	header, _ := json.Marshal(o)
@@ -47,6 +53,29 @@ func (s *Server) serveOutcome(q *request) {
 	}
 }
 
+// serveReport sends all of a past result. Round 0 is the last that ended.
+func (s *Server) serveReport(q *request) {
+	next, err := s.NextRound(q.Context())
+	var r *storedResult
+	if err == nil {
+		r, err = s.storedResult(q.Context(), cmp.Or(q.round, max(next-1, 1)))
+	}
+	if errors.Is(err, ErrNoResult) {
+		http.Error(q.w, err.Error(), http.StatusGone)
+		return
+	}
+	if err != nil {
+		s.withholdSum(q, q.round, err)
+		return
+	}
+	h := headerOf(&r.Result)
+	h.Error = keepError(r.failure)
+	header, _ := json.Marshal(h) // its numbers are finite
+	var w wire.Writer
+	w.Bytes(header)
+	s.serveSum(q, w, r)
+}
+
 // serveSum streams a sum from the store, after a header. If that breaks off, the client gets
 // less than it was promised, and asks again.
 func (s *Server) serveSum(q *request, header []byte, r *storedResult) {
@@ -56,10 +85,7 @@ func (s *Server) serveSum(q *request, header []byte, r *storedResult) {
 		return
 	}
 	defer func() { _ = sum.Close() }()
-	q.w.Header().Set("Content-Type", "application/octet-stream")
-	q.w.Header().Set("Content-Length", fmt.Sprint(int64(len(header))+size))
-	sent, _ := io.Copy(q.w, io.MultiReader(bytes.NewReader(header), sum))
-	s.metrics.bytes.WithLabelValues("sent").Add(float64(sent))
+	_ = q.stream(io.MultiReader(bytes.NewReader(header), sum), int64(len(header))+size, nil)
 }
 
 // withholdSum tells the client why, and only the log which file.

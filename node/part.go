@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -21,10 +22,11 @@ type part struct {
 // errMissed means that the round went on without the client, whose update is then unused.
 var errMissed = errors.New("the round has been missed")
 
+// play returns nil once the round's result is all that is left to ask for.
 func (p *part) play(ctx context.Context) error {
 	for {
 		// A post that finds its step closed may still count, if this was a retry. The record says.
-		err := p.post(ctx)
+		delivery, err := p.post(ctx)
 		late := refusedWith(err, http.StatusConflict, http.StatusGone)
 		if err != nil && !late {
 			return err
@@ -32,12 +34,14 @@ func (p *part) play(ctx context.Context) error {
 		if p.Stage() == signed.Aggregate {
 			return nil
 		}
-		err = p.read(ctx)
-		over := refusedWith(err, http.StatusGone)
+		err = p.read(ctx, delivery)
+		over, joining := refusedWith(err, http.StatusGone), p.Stage() == signed.Announce
 		switch {
-		case p.Stage() == signed.Announce && late && (over || errors.Is(err, ErrLeftOut)):
+		case joining && (late && (over || errors.Is(err, ErrLeftOut)) || refusedWith(err, http.StatusConflict)):
 			return errMissed
-		case over:
+		case joining && refusedWith(err, http.StatusUnprocessableEntity):
+			return ErrLeftOut
+		case over || errors.Is(err, board.ErrTooLate):
 			return nil // the result says why
 		case err != nil:
 			return err
@@ -48,7 +52,8 @@ func (p *part) play(ctx context.Context) error {
 func (p *part) call(what string) call {
 	return call{
 		what:    fmt.Sprintf(what, p.Stage(), p.round),
-		path:    fmt.Sprintf("/v1/rounds/%d/steps/%v", p.round, p.Stage()),
+		path:    fmt.Sprintf("%s%d/steps/%v", roundsPath(p.client.roster), p.round, p.Stage()),
+		limit:   p.Limit(),
 		pending: p.whoIsMissing,
 	}
 }
@@ -61,22 +66,26 @@ func (p *part) whoIsMissing(h http.Header) ([]any, error) {
 	return []any{"missing", p.client.roster.Names(p.Cohort, waiting...)}, nil
 }
 
-func (p *part) post(ctx context.Context) (err error) {
+// post returns the stage's delivery, if the server has had that to answer with.
+func (p *part) post(ctx context.Context) (delivery []byte, err error) {
 	c := p.call("the server to take the %v post of round %d")
+	c.header = http.Header{headerWait: {"1"}}
 	if c.body, err = p.Post(ctx); err != nil || c.body == nil {
-		return err
+		return nil, err
 	}
-	_, err = p.client.link.do(ctx, c)
-	return err
+	return p.client.link.do(ctx, c)
 }
 
-// read waits for the open stage to close.
-func (p *part) read(ctx context.Context) error {
-	c := p.call("the %v step of round %d")
-	c.limit = p.Limit()
-	delivery, err := p.client.link.do(ctx, c)
-	if err != nil {
-		return err
+// read waits for the open stage to close, unless its delivery has come.
+func (p *part) read(ctx context.Context, delivery []byte) (err error) {
+	if len(delivery) == 0 {
+		c := p.call("the %v step of round %d")
+		if p.Stage() == signed.Announce {
+			c.header = http.Header{headerContext: {hex.EncodeToString(p.Context())}}
+		}
+		if delivery, err = p.client.link.do(ctx, c); err != nil {
+			return err
+		}
 	}
 	return p.Read(ctx, delivery)
 }

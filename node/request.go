@@ -1,6 +1,7 @@
 package node
 
 import (
+	"bytes"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -15,7 +16,6 @@ import (
 
 	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/internal/board/signed"
-	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/node/internal/pinned"
 )
 
@@ -37,18 +37,28 @@ type request struct {
 	forwarded bool
 	round     uint32 // 0 if the route has none
 	stage     signed.Stage
+
+	unanswered int // the status when time is up
 }
 
 func (s *Server) handler(serve func(*request)) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		control := http.NewResponseController(w)
-		q := &request{Request: r, server: s, w: patientWriter{w, control}, control: control, conn: r.Context().Value(connKey{}).(net.Conn)}
+		q := &request{
+			Request:    r,
+			server:     s,
+			w:          patientWriter{ResponseWriter: w, control: control},
+			control:    control,
+			conn:       r.Context().Value(connKey{}).(net.Conn),
+			unanswered: http.StatusNoContent,
+		}
 		_ = control.SetWriteDeadline(time.Now().Add(stallLimit)) // these fail only for a connection that has gone
 		if r.ContentLength != 0 {
 			_ = control.SetReadDeadline(time.Now().Add(stallLimit))
 		}
 		if theirs := r.Header.Get(headerRoster); theirs != s.roster.Fingerprint() {
-			q.refuse(http.StatusPreconditionFailed, "roster", fmt.Errorf("the rosters differ: the server's has fingerprint %s, and this client's %.32s", s.roster.Fingerprint(), theirs))
+			err := fmt.Errorf("the rosters differ: the server's has fingerprint %s, and this client's %.32s", s.roster.Fingerprint(), theirs)
+			q.refuse(http.StatusPreconditionFailed, "roster", err)
 			return
 		}
 		if err := q.parse(); err != nil {
@@ -73,7 +83,7 @@ func (q *request) parse() error {
 		key = roster.Clients[client].Key
 	}
 	q.Seat, _ = roster.Seat(key) // the handshake has checked it
-	if text := q.PathValue("round"); text != "" {
+	if text := q.PathValue("round"); text != "" && text != "last" {
 		round, err := strconv.ParseUint(text, 10, 32)
 		q.round = uint32(round)
 		if err != nil || round == 0 {
@@ -90,17 +100,33 @@ func (q *request) parse() error {
 	return nil
 }
 
-func (q *request) reply(pieces ...[]byte) {
-	size := wire.Size(pieces)
+func (q *request) reply(body []byte) { _ = q.stream(bytes.NewReader(body), int64(len(body)), nil) }
+
+// stream sends a body, and tells any flow. It returns an error in reading that. If the client gets less
+// than it was promised, it asks again.
+func (q *request) stream(body io.Reader, size int64, f *flow) error {
 	q.w.Header().Set("Content-Type", "application/octet-stream")
 	q.w.Header().Set("Content-Length", fmt.Sprint(size))
-	for _, piece := range pieces {
-		if _, err := q.w.Write(piece); err != nil {
-			return // the client will ask again
+	moved := f.sending(size)
+	buffer := buffers.Get().(*[bufferSize]byte)
+	defer buffers.Put(buffer)
+	for {
+		n, err := body.Read(buffer[:])
+		sent, gone := q.w.Write(buffer[:n])
+		moved(sent)
+		q.server.metrics.bytes.WithLabelValues("sent").Add(float64(sent))
+		if gone != nil || errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return err
 		}
 	}
-	q.server.metrics.bytes.WithLabelValues("sent").Add(float64(size))
 }
+
+const bufferSize = 64 << 10
+
+var buffers = sync.Pool{New: func() any { return new([bufferSize]byte) }}
 
 func (q *request) refuse(status int, kind string, err error) {
 	q.server.metrics.refused.WithLabelValues(kind).Inc()
@@ -126,51 +152,6 @@ func (q *request) until(stopped <-chan struct{}, transfer func()) {
 		}
 	}()
 	transfer()
-}
-
-// A line bounds what one client can hold of the server.
-type line struct {
-	mu      sync.Mutex
-	conns   []net.Conn // the oldest first; some may have closed
-	upload  *request
-	refused signed.Digest // the board on which a post of its was last refused
-}
-
-func (l *line) admit(conn net.Conn) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if !slices.Contains(l.conns, conn) {
-		l.conns = append(l.conns, conn)
-		if len(l.conns) > maxConnections {
-			_ = l.conns[0].Close()
-			l.conns = slices.Delete(l.conns, 0, 1)
-		}
-	}
-}
-
-// startUpload cuts off the client's earlier upload, which a retry has made pointless.
-func (l *line) startUpload(q *request) (end func()) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.upload != nil {
-		_ = l.upload.conn.Close()
-	}
-	l.upload = q
-	return func() {
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		if l.upload == q {
-			l.upload = nil
-		}
-	}
-}
-
-// firstRefusal keeps a client from filling the log.
-func (l *line) firstRefusal(board signed.Digest) (first bool) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	first, l.refused = l.refused != board, board
-	return first
 }
 
 // A patientBody allows any time in all, while bytes keep coming.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/node/internal/store"
+	"github.com/eiffel/eiffel/predicate"
 )
 
 // A Result is a round's, over all cohorts. Only a round in one process has Clipped and Costs.
@@ -18,6 +19,12 @@ type Result struct {
 	Round    uint32
 	Dim      int
 	Metadata []byte // the round's
+
+	// Roster is the fingerprint of the roster that numbers its clients. It is empty in a result of the
+	// first release.
+	Roster string
+	// Bounds are the next round's, where this one had [Round.Bounds].
+	Bounds []predicate.Adaptive
 }
 
 // ErrNoResult means that a round has not ended, or that [ServerConfig.KeepResults] has let its
@@ -37,6 +44,7 @@ func (r *storedResult) withSum(sum []float64) (*Result, error) {
 	c.Sum, c.Metadata = sum, slices.Clone(c.Metadata)
 	c.Accepted, c.Rejected = slices.Clone(c.Accepted), slices.Clone(c.Rejected)
 	c.Liars, c.Failed = slices.Clone(c.Liars), slices.Clone(c.Failed)
+	c.Longer, c.Bounds = slices.Clone(c.Longer), slices.Clone(c.Bounds)
 	return &c, r.failure
 }
 
@@ -90,7 +98,7 @@ func ReadResult(ctx context.Context, roster *Roster, dir string, cluster *Cluste
 	if _, err := os.Stat(filepath.Join(dir, "jetstream")); cluster == nil && err != nil {
 		return nil, fmt.Errorf("there is no board in %s", dir)
 	}
-	board, err := openStore(ctx, store.Options{Name: roster.Fingerprint(), Dir: dir, MustExist: true}, cluster)
+	board, err := openStore(ctx, store.Options{Name: roster.inner.Board(), Dir: dir, MustExist: true}, cluster)
 	if err != nil {
 		return nil, err
 	}

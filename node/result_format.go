@@ -1,13 +1,16 @@
 package node
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/node/internal/store"
+	"github.com/eiffel/eiffel/predicate"
 )
 
 // A stored result is a version and a resultHeader as JSON. In version 1 the sum follows. In
@@ -31,6 +34,13 @@ type resultHeader struct {
 	Resolution    float64         `json:"resolution"`
 	ScaledTo      float64         `json:"scaled_to,omitempty"`
 	SoundnessBits int             `json:"soundness_bits"`
+	Weight        float64         `json:"weight,omitempty"`
+	Noise         float64         `json:"noise,omitempty"`
+	ExpectedError float64         `json:"expected_error,omitempty"`
+	Tolerance     float64         `json:"tolerance,omitempty"`
+	Longer        []int           `json:"longer,omitempty"`
+	Roster        string          `json:"roster,omitempty"`
+	Bounds        []boundJSON     `json:"bounds,omitempty"`
 
 	Error *errorJSON `json:"error,omitempty"`
 	Sum   store.File `json:"sum,omitzero"`
@@ -47,6 +57,15 @@ func headerOf(r *Result) resultHeader {
 		Resolution:    r.Resolution,
 		ScaledTo:      r.ScaledTo,
 		SoundnessBits: r.SoundnessBits,
+		Weight:        r.Weight,
+		Noise:         r.Noise,
+		ExpectedError: r.ExpectedError,
+		Tolerance:     r.Tolerance,
+		Longer:        r.Longer,
+		Roster:        r.Roster,
+	}
+	for _, x := range r.Bounds {
+		h.Bounds = append(h.Bounds, boundJSON(x))
 	}
 	for _, x := range r.Rejected {
 		h.Rejected = append(h.Rejected, rejectionJSON(x))
@@ -58,14 +77,22 @@ func headerOf(r *Result) resultHeader {
 }
 
 func (h *resultHeader) result() Result {
-	r := Result{Round: h.Round, Dim: h.Dim, Metadata: h.Metadata, Result: engine.Result{
+	r := Result{Round: h.Round, Dim: h.Dim, Metadata: h.Metadata, Roster: h.Roster, Result: engine.Result{
 		Accepted:      h.Accepted,
 		Liars:         h.Liars,
 		Oversized:     h.Oversized,
 		Resolution:    h.Resolution,
 		ScaledTo:      h.ScaledTo,
 		SoundnessBits: h.SoundnessBits,
+		Weight:        cmp.Or(h.Weight, float64(len(h.Accepted))),
+		Noise:         cmp.Or(h.Noise, h.Resolution*math.Sqrt(float64(len(h.Accepted))/6)),
+		ExpectedError: h.ExpectedError,
+		Tolerance:     h.Tolerance,
+		Longer:        h.Longer,
 	}}
+	for _, x := range h.Bounds {
+		r.Bounds = append(r.Bounds, predicate.Adaptive(x))
+	}
 	for _, x := range h.Rejected {
 		r.Rejected = append(r.Rejected, engine.Rejection(x))
 	}
@@ -79,6 +106,14 @@ type rejectionJSON struct {
 	Client int           `json:"client"`
 	Reason engine.Reason `json:"reason"`
 	Detail string        `json:"detail"`
+}
+
+type boundJSON struct {
+	Radius   float64 `json:"radius"`
+	Quantile float64 `json:"quantile"`
+	Floor    float64 `json:"floor"`
+	Ceiling  float64 `json:"ceiling"`
+	Stride   float64 `json:"stride"`
 }
 
 type failureJSON struct {

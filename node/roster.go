@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/board/cohort"
 	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/internal/keyfile"
@@ -15,6 +16,9 @@ import (
 type Party struct {
 	Name string
 	Key  ed25519.PublicKey
+
+	// Weight is a client's, as in [engine.Round]. Zero stands for 1. Weights need a roster of version 2.
+	Weight float64
 }
 
 // A Cohort is clients that run a round together. The server learns each cohort's sum.
@@ -49,15 +53,25 @@ type RosterOptions struct {
 	// Seed decides who shares a cohort, and must be fixed after the keys by someone who is not
 	// the server. It also tells rosters of the same keys apart. The default is random.
 	Seed string
+
+	// Profile pins [engine.Secure] or [engine.Compact], and with it the short round, in a roster of
+	// version 2. The zero value makes version 1, whose long round is less private: prefer one of those.
+	Profile engine.Profile
+	// Follows continues the board of an earlier roster, and so its count of rounds and its model.
+	// It needs version 2.
+	Follows *Roster
 }
 
 // NewRoster makes a roster.
 func NewRoster(server Party, clients []Party, o RosterOptions) (*Roster, error) {
-	var listed []roster.Party
+	draft := roster.Roster{Server: roster.Party(server), Seed: o.Seed, Profile: o.Profile}
 	for _, p := range clients {
-		listed = append(listed, roster.Party(p))
+		draft.Clients = append(draft.Clients, roster.Party(p))
 	}
-	return wrapRoster(roster.New(roster.Party(server), listed, o.Seed, cohort.Thresholds{
+	if o.Follows != nil {
+		draft.Continues = o.Follows.inner.Board()
+	}
+	return wrapRoster(roster.New(draft, cohort.Thresholds{
 		Size:        o.CohortSize,
 		Malicious:   o.Malicious,
 		Dropouts:    o.Dropouts,
@@ -115,6 +129,9 @@ func (r *Roster) Clients() []Party { return r.clients }
 
 // Cohorts returns the cohorts, of which there is at least one. The caller must not change them.
 func (r *Roster) Cohorts() []Cohort { return r.cohorts }
+
+// Profile returns the profile that the roster pins, which is the zero value in version 1.
+func (r *Roster) Profile() engine.Profile { return r.inner.Profile }
 
 // Fingerprint is the same for two files that mean the same roster. Parties can compare it by eye.
 func (r *Roster) Fingerprint() string { return r.inner.Fingerprint() }

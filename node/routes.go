@@ -1,35 +1,48 @@
 package node
 
 import (
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"strconv"
 	"time"
 
 	"github.com/eiffel/eiffel/internal/board"
+	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/internal/board/signed"
-	"github.com/eiffel/eiffel/internal/machine"
+	"github.com/eiffel/eiffel/node/internal/store"
 )
 
 // A GET that has nothing to say within longPoll gets 204 and these headers, and is repeated.
 const (
 	longPoll = 5 * time.Second
 
-	headerRoster  = "Eiffel-Roster"  // of every request: the fingerprint
-	headerClient  = "Eiffel-Client"  // of one that another server passes on
 	headerRound   = "Eiffel-Round"   // the round that is under way
 	headerWaiting = "Eiffel-Waiting" // JSON: who is expected, by place in the cohort
 )
 
+// The headers of requests.
+const (
+	headerRoster  = "Eiffel-Roster"  // of every one: the fingerprint
+	headerClient  = "Eiffel-Client"  // of one that another server passes on
+	headerContext = "Eiffel-Context" // of one for the short round's terms: the context's hash, in hex
+	headerWait    = "Eiffel-Wait"    // of a post: answer as a GET of its step would, which saves a round trip
+)
+
+// roundsPath starts the routes of a roster's rounds.
+func roundsPath(r *roster.Roster) string { return fmt.Sprint("/v", r.Version(), "/rounds/") }
+
 func (s *Server) routes() http.Handler {
-	mux := http.NewServeMux()
-	mux.Handle("GET /v1/rounds/next", s.handler(s.serveInvitation))
-	mux.Handle("PUT /v1/rounds/{round}/steps/{step}", s.handler(s.servePost))
-	mux.Handle("GET /v1/rounds/{round}/steps/{step}", s.handler(s.serveDelivery))
-	mux.Handle("GET /v1/rounds/{round}/result", s.handler(s.serveOutcome))
+	mux, rounds := http.NewServeMux(), roundsPath(s.roster)
+	mux.Handle("GET "+rounds+"next", s.handler(s.serveInvitation))
+	mux.Handle("PUT "+rounds+"{round}/steps/{step}", s.handler(s.servePost))
+	mux.Handle("GET "+rounds+"{round}/steps/{step}", s.handler(s.serveDelivery))
+	mux.Handle("GET "+rounds+"{round}/model", s.handler(s.serveModel))
+	mux.Handle("GET "+rounds+"{round}/result", s.handler(s.serveOutcome))
+	mux.Handle("GET "+rounds+"{round}/report", s.handler(s.serveReport))
+	mux.Handle("/", s.handler(func(q *request) { http.NotFound(q.w, q.Request) })) // which first compares rosters
 	return mux
 }
 
@@ -38,13 +51,21 @@ type Invitation struct {
 	Round    uint32 `json:"round"`
 	Dim      int    `json:"dim"`
 	Metadata []byte `json:"metadata,omitempty"`
+
+	// Model is the hash of the round's model, if it has one, and so its context.
+	Model     string `json:"model,omitempty"`
+	ModelSize int64  `json:"model_size,omitempty"`
+}
+
+func (i Invitation) forBoard() board.Invitation {
+	return board.Invitation{Round: i.Round, Dim: i.Dim, Metadata: i.Metadata}
 }
 
 func (s *Server) serveInvitation(q *request) {
 	after, _ := strconv.ParseUint(q.URL.Query().Get("after"), 10, 32) // anything else is 0
 	s.watch(q, func(r *round, b *openBoard) bool {
 		q.w.Header().Set(headerRound, fmt.Sprint(r.Number))
-		if b.over || b.view.Stage != signed.Announce || r.Number <= uint32(after) {
+		if b.over || !b.invites(q.Place) || r.Number <= uint32(after) {
 			return false
 		}
 		body, _ := json.Marshal(r.invitation())
@@ -54,73 +75,68 @@ func (s *Server) serveInvitation(q *request) {
 }
 
 func (s *Server) servePost(q *request) {
-	s.watch(q, func(_ *round, b *openBoard) bool {
+	taken := false
+	s.watch(q, func(r *round, b *openBoard) bool {
 		switch {
 		case b.over || b.closed[q.stage] != nil:
 			q.refuse(http.StatusConflict, "late", board.ErrLate)
 		case b.view.Stage != q.stage:
 			return false // this server lags behind another
 		case q.ContentLength < 0 || q.ContentLength > b.postLimit:
-			q.refuse(http.StatusRequestEntityTooLarge, "oversized", fmt.Errorf("the %v post must state its length, and have at most %d bytes", q.stage, b.postLimit))
+			err := fmt.Errorf("the %v post must state its length, and have at most %d bytes", q.stage, b.postLimit)
+			q.refuse(http.StatusRequestEntityTooLarge, "oversized", err)
 		default:
-			s.receive(q, b)
+			taken = s.receive(q, r, b)
 		}
 		return true
 	})
-}
-
-func (s *Server) receive(q *request, b *openBoard) {
-	defer s.lines[q.Client].startUpload(q)()
-	data := machine.Make[byte](int(q.ContentLength))
-	var err error
-	q.until(b.stopped, func() { _, err = io.ReadFull(&patientBody{q.Body, q.control}, data) })
-	if err != nil {
-		q.refuse(http.StatusRequestTimeout, "stalled", errors.New("the upload was cut off"))
-		return
-	}
-	s.metrics.bytes.WithLabelValues("received").Add(float64(len(data)))
-	post, err := b.view.ParsePost(q.Context(), data)
-	if err == nil && post.From != q.Place {
-		err = fmt.Errorf("the post is in the name of %s", s.roster.Names(q.Cohort, post.From))
-	}
-	if err == nil {
-		x := submission{b.view.Board, post, data, make(chan error, 1)}
-		select {
-		case b.submissions <- x:
-		case <-b.stopped:
-		}
-		select {
-		case err = <-x.verdict:
-		case <-b.stopped:
-			http.Error(q.w, "the post may not have been stored", http.StatusServiceUnavailable)
-			return
-		}
-	}
 	switch {
-	case err == nil || errors.Is(err, board.ErrRepeated):
-		q.reply()
-	case errors.Is(err, board.ErrLate):
-		q.refuse(http.StatusConflict, "late", err)
-	default:
-		if s.lines[q.Client].firstRefusal(b.view.Board) {
-			s.log.Warn("post refused", "round", q.round, "step", q.stage.String(), "client", s.roster.Clients[q.Client].Name, "error", err)
-		}
-		q.refuse(http.StatusUnprocessableEntity, "invalid", err)
+	case taken && q.Header.Get(headerWait) != "" && q.stage != signed.Aggregate:
+		q.forwarded = true // its body has been read, so it cannot be passed on
+		q.unanswered = http.StatusAccepted
+		s.serveDelivery(q)
+	case taken:
+		q.reply(nil)
 	}
 }
 
 func (s *Server) serveDelivery(q *request) {
-	s.watch(q, func(_ *round, b *openBoard) bool {
-		switch closed := b.closed[q.stage]; {
+	context, _ := hex.DecodeString(q.Header.Get(headerContext)) // anything else is no context
+	joined := false
+	s.watch(q, func(r *round, b *openBoard) bool {
+		closed, forTerms := b.closed[q.stage], b.view.Short && q.stage == signed.Announce
+		switch {
 		case b.over:
 			http.Error(q.w, "the round is over", http.StatusGone)
-		case closed != nil:
-			q.until(b.stopped, func() { q.reply(closed.Delivery(q.Place)...) })
-		default:
+		case closed == nil && forTerms && !joined:
+			joined = true
+			return !s.letJoin(q, b, context)
+		case closed == nil:
 			return false
+		case forTerms && !closed.HasContext(context):
+			q.refuse(http.StatusUnprocessableEntity, "invalid", board.ErrContext)
+		case forTerms && !b.invites(q.Place):
+			q.refuse(http.StatusConflict, "late", board.ErrLate)
+		default:
+			body, size := closed.Delivery(q.Place)
+			var err error
+			q.until(b.stopped, func() { err = q.stream(body, size, &b.flows[q.Place]) })
+			if err != nil && !errors.Is(err, store.ErrDropped) {
+				r.fail(err)
+			}
 		}
 		return true
 	})
+}
+
+// letJoin counts a client among those that wait for the terms, or else refuses it.
+func (s *Server) letJoin(q *request, b *openBoard, context []byte) (waits bool) {
+	err := b.submit(submission{place: q.Place, context: context})
+	if err != nil && !errors.Is(err, board.ErrLate) && !errors.Is(err, errStopped) {
+		q.refuse(http.StatusUnprocessableEntity, "invalid", err)
+		return false
+	}
+	return true
 }
 
 // watch calls answer with each state of the client's board, until that answers or time is up.
@@ -155,7 +171,7 @@ func (s *Server) watch(q *request, answer func(*round, *openBoard) bool) {
 				waiting, _ := json.Marshal(b.waiting)
 				q.w.Header().Set(headerWaiting, string(waiting))
 			}
-			q.w.WriteHeader(http.StatusNoContent)
+			q.w.WriteHeader(q.unanswered)
 			return
 		}
 	}

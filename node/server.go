@@ -33,6 +33,14 @@ type ServerConfig struct {
 	// (default 30 seconds). The first, in which clients join, has JoinTimeout (5 minutes).
 	StepTimeout, JoinTimeout time.Duration
 
+	// LeastRate is in bytes a second (default 32,000). A step stays open past its timeout for a client
+	// whose transfers keep up this rate.
+	LeastRate int64
+	// JoinGrace, if it is set, closes joining so long after enough clients have joined.
+	JoinGrace time.Duration
+	// AwaitFirst starts JoinTimeout only once a client has joined, so an idle server uses up no round.
+	AwaitFirst bool
+
 	// KeepResults is how many of the last rounds keep their sums. Zero keeps all. A sum that
 	// was stored in version 1 of the format stays in any case.
 	KeepResults int
@@ -69,7 +77,7 @@ func orSilent(log *slog.Logger) *slog.Logger { return cmp.Or(log, slog.New(slog.
 func NewServer(ctx context.Context, listener net.Listener, config ServerConfig) (*Server, error) {
 	s, tlsConfig, err := newServer(config)
 	if err == nil {
-		s.store, err = openStore(ctx, store.Options{Name: s.roster.Fingerprint(), Dir: config.Dir}, config.Cluster)
+		s.store, err = openStore(ctx, store.Options{Name: s.roster.Board(), Dir: config.Dir}, config.Cluster)
 	}
 	if err == nil && config.Cluster != nil {
 		if s.cluster, err = joinCluster(ctx, s, listener.Addr()); err != nil {
@@ -91,7 +99,14 @@ func NewServer(ctx context.Context, listener net.Listener, config ServerConfig) 
 		s.background.Go(s.cluster.takeTasks)
 	}
 	s.log.Info("listening", "address", listener.Addr().String(), "roster", s.roster.Fingerprint(), "clients", len(s.roster.Clients), "cohorts", len(s.roster.Cohorts))
+	warnIfOutdated(s.log, s.roster)
 	return s, nil
+}
+
+func warnIfOutdated(log *slog.Logger, r *roster.Roster) {
+	if r.Version() == 1 {
+		log.Warn(roster.Outdated)
+	}
 }
 
 func newServer(config ServerConfig) (*Server, *tls.Config, error) {
@@ -103,10 +118,12 @@ func newServer(config ServerConfig) (*Server, *tls.Config, error) {
 		return nil, nil, fmt.Errorf("this key is not that of the roster's server, %s", config.Roster.Server().Name)
 	case config.KeepResults < 0:
 		return nil, nil, errors.New("the number of results to keep is negative")
-	case config.StepTimeout < 0 || config.JoinTimeout < 0:
-		return nil, nil, errors.New("a timeout is negative")
+	case config.StepTimeout < 0 || config.JoinTimeout < 0 || config.JoinGrace < 0 || config.LeastRate < 0:
+		return nil, nil, errors.New("a timeout or the least rate is negative")
 	}
-	config.StepTimeout, config.JoinTimeout = cmp.Or(config.StepTimeout, 30*time.Second), cmp.Or(config.JoinTimeout, 5*time.Minute)
+	config.StepTimeout = cmp.Or(config.StepTimeout, 30*time.Second)
+	config.JoinTimeout = cmp.Or(config.JoinTimeout, 5*time.Minute)
+	config.LeastRate = cmp.Or(config.LeastRate, 32_000)
 	s := &Server{config: config, roster: &config.Roster.inner, log: orSilent(config.Logger), metrics: newMetrics(), lines: make([]line, len(config.Roster.clients))}
 	tlsConfig, err := pinned.Config(config.Key, func(peer ed25519.PublicKey) bool {
 		_, known := s.roster.Seat(peer)
@@ -120,10 +137,14 @@ func newServer(config ServerConfig) (*Server, *tls.Config, error) {
 }
 
 // Shutdown first lets clients fetch the last result: it waits until none has for two
-// seconds, the step timeout has passed or ctx ends. A round that is under way can be resumed.
+// seconds, the step timeout and the sum's time at the least rate have passed, or ctx ends. A round that is under way can be resumed.
 func (s *Server) Shutdown(ctx context.Context) {
 	const quiet = 2 * time.Second
-	ctx, cancel := context.WithTimeout(ctx, max(s.config.StepTimeout, 2*quiet))
+	limit := max(s.config.StepTimeout, 2*quiet)
+	if last, _ := s.finished.get(); last != nil {
+		limit += s.config.timeFor(8 * int64(last.Dim))
+	}
+	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	for last := s.lastBusy.Load(); last != nil && (s.busy.Load() > 0 || time.Since(*last) < quiet); last = s.lastBusy.Load() {
 		if !sleep(ctx, 50*time.Millisecond) {
@@ -139,38 +160,3 @@ func (s *Server) Shutdown(ctx context.Context) {
 }
 
 func (s *Server) noteBusy() { s.lastBusy.Store(new(time.Now())) }
-
-// sleep reports whether the time passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
-}
-
-// A watched value tells its readers when it changes.
-type watched[T any] struct {
-	mu      sync.Mutex
-	value   T
-	changed chan struct{}
-}
-
-func (w *watched[T]) get() (T, <-chan struct{}) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if w.changed == nil {
-		w.changed = make(chan struct{})
-	}
-	return w.value, w.changed
-}
-
-func (w *watched[T]) set(value T) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if w.changed != nil {
-		close(w.changed)
-	}
-	w.value, w.changed = value, nil
-}

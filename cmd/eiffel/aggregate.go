@@ -136,9 +136,9 @@ func aggregate(ctx context.Context, configs []engine.Config, p predicate.Predica
 	}
 	start := time.Now()
 	if rows.Float32 != nil {
-		result, err = cohort.Aggregate(ctx, configs, p, rows.Float32)
+		result, err = cohort.Aggregate(ctx, configs, p, rows.Float32, nil)
 	} else {
-		result, err = cohort.Aggregate(ctx, configs, p, rows.Float64)
+		result, err = cohort.Aggregate(ctx, configs, p, rows.Float64, nil)
 	}
 	return result, time.Since(start), err
 }

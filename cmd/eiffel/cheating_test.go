@@ -39,7 +39,7 @@ func (d *deployment) cover(delivery *signed.Delivery, stage signed.Stage, inner 
 	if inner == nil {
 		_, inner, _ = d.shape(stage).ReadRecord(delivery.Record)
 	}
-	delivery.Record = signed.NewRecord(stage, posts, inner)
+	delivery.Record = d.shape(stage).NewRecord(posts, inner)
 }
 
 func TestAServerThatChangesDeliveries(t *testing.T) {
@@ -107,7 +107,7 @@ func TestAForkedBoardGetsNoAnswer(t *testing.T) {
 			if x.status = http.StatusNoContent; len(seals[0])+len(seals[1]) == d.n {
 				delivery := signed.Delivery{Seals: slices.Concat(seals[:1+half]...)}
 				d.cover(&delivery, signed.ConfirmChallenge, []byte{})
-				x.status, x.reply = http.StatusOK, slices.Concat(delivery.Encode()...)
+				x.status, x.reply = http.StatusOK, encode(delivery)
 			}
 		}
 	})
@@ -162,7 +162,7 @@ func TestDifferentContextsForDifferentClients(t *testing.T) {
 	p := d.proxy(func(x *exchange) {
 		if x.isPost && x.step == "announce" && x.client == 3 { // the real server would leave it out, so it gets a stand-in
 			mu.Lock()
-			odd = must(view.ParsePost(d.ctx, x.body))
+			odd = must(view.ParsePost(x.body))
 			x.body = slices.Concat(must(view.Sign(d.ctx, d.key("site-3"), 3, signed.ContextHash(""), odd.Messages)).Encode()...)
 			mu.Unlock()
 		}

@@ -78,23 +78,20 @@ func TestAClientKilledAtEachStep(t *testing.T) {
 func TestAClientRestartedWhileJoiningKeepsItsUpdate(t *testing.T) {
 	t.Parallel()
 	d := newDeployment(t, 6, 10, "--dropouts", "1")
-	server := d.server("--rounds", "2", "--step-timeout", "3s")
+	server := d.server()
 	var answered atomic.Int32
 	p := d.proxy(func(x *exchange) {
 		if x.pass(); x.isPost && x.status != 0 {
 			answered.Add(1)
 		}
 	})
-	first := d.client(5, 2, p.address)
+	first := d.client(5, 1, p.address)
 	d.until("its announcement", func() bool { return answered.Load() == 1 })
 	first.kill()
-	d.client(5, 2, p.address)
+	d.client(5, 1, p.address)
 	d.until("its second one", func() bool { return answered.Load() == 2 })
-	for _, c := range d.clients(5, 1, d.address) {
-		c.succeeds()
-	}
-	d.clients(5, 2, d.address)
-	d.summed(server.reports()[1])
+	d.clients(5, 1, d.address)
+	d.summed(server.reports()[0])
 }
 
 // Each of one client's posts is cut off, then stored without an answer, and then repeated.

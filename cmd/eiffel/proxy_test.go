@@ -130,7 +130,7 @@ func (x *exchange) rewrite(step signed.Stage, change func(*signed.Delivery)) {
 	if x.delivers(step.String()) {
 		d := x.delivery()
 		change(&d)
-		x.reply = slices.Concat(d.Encode()...)
+		x.reply = encode(d)
 	}
 }
 
@@ -143,4 +143,9 @@ func tlsAs(key ed25519.PrivateKey) *tls.Config {
 		ClientAuth:         tls.RequireAnyClientCert,
 		InsecureSkipVerify: true,
 	}
+}
+
+func encode(d signed.Delivery) []byte {
+	r, _ := d.Open()
+	return must(io.ReadAll(r))
 }

@@ -155,7 +155,7 @@ func (c Case) play(ctx context.Context, in *inputs) (*engine.Result, error) {
 	}
 	if c.Cohorts.Size != 0 {
 		configs, _ := c.Configs() // the case is valid
-		return cohort.Aggregate(ctx, configs, in.predicate, in.updates)
+		return cohort.Aggregate(ctx, configs, in.predicate, in.updates, nil)
 	}
 	plan := attack.Plan(c.config(), in.attackers)
 	in.predicate = in.predicate.Seeded(ff.RandomSeed()) // so that the sum can be checked

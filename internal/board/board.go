@@ -22,8 +22,16 @@ type Invitation struct {
 
 // firstView starts a cohort's chain.
 func firstView(r *roster.Roster, cohort int, round Invitation) signed.View {
-	session := r.Cohorts[cohort].Config.Session
-	return signed.NewView(session, r.Keys(cohort), round.Round, round.Dim, round.Metadata)
+	v := signed.NewView(r.Cohorts[cohort].Config.Session, r.Keys(cohort), round.Round, round.Dim, round.Metadata)
+	v.Short = r.Profile.ShortRound
+	return v
+}
+
+// engineRound takes the hash of a context.
+func engineRound(r *roster.Roster, cohort int, round Invitation, context []byte) engine.Round {
+	agreed := engine.Round{Number: round.Round, Dim: round.Dim, Weights: r.WeightsIn(cohort)}
+	copy(agreed.Context[:], context)
+	return agreed
 }
 
 // Cheated returns an error that blames the server.

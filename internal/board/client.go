@@ -7,6 +7,7 @@ import (
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/board/roster"
+	"github.com/eiffel/eiffel/internal/board/signed"
 )
 
 // A Client is one seat's side of the board, round after round. It is not safe for concurrent use.
@@ -14,7 +15,8 @@ type Client struct {
 	roster.Seat
 	roster *roster.Roster
 	key    ed25519.PrivateKey
-	engine *engine.Client
+	config engine.Config
+	engine *engine.Client // of the last round
 }
 
 // NewClient finds a key's seat. With clip, the client shortens an update that exceeds the norm bound.
@@ -25,11 +27,7 @@ func NewClient(r *roster.Roster, key ed25519.PrivateKey, clip bool) (*Client, er
 	}
 	config := r.Cohorts[seat.Cohort].Config
 	config.Clip = clip
-	inner, err := engine.NewClient(config, seat.Place)
-	if err != nil {
-		return nil, err
-	}
-	return &Client{Seat: seat, roster: r, key: key, engine: inner}, nil
+	return &Client{Seat: seat, roster: r, key: key, config: config}, config.Validate()
 }
 
 // An Offer is what a client brings to a round.
@@ -42,10 +40,16 @@ type Offer struct {
 	Enter func() error
 }
 
-// Join starts the client's part in a round.
+// Join starts the client's part in a round. In the short round it has new keys each time.
 func (c *Client) Join(ctx context.Context, round Invitation, offer Offer) (p *Part, err error) {
-	p = &Part{Client: c, offer: offer, view: firstView(c.roster, c.Cohort, round)}
-	if p.next, err = c.engine.Begin(ctx, round.Round); err != nil {
+	if c.engine == nil || c.config.Profile.ShortRound {
+		if c.engine, err = engine.NewClient(c.config, c.Place); err != nil {
+			return nil, err
+		}
+	}
+	p = &Part{Client: c, context: signed.ContextHash(offer.Context), view: firstView(c.roster, c.Cohort, round)}
+	p.next, err = c.engine.BeginWith(ctx, engineRound(c.roster, c.Cohort, round, p.context), offer.Enter)
+	if err != nil {
 		return nil, err
 	}
 	return p, c.engine.Offer(offer.Update)

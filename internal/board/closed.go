@@ -1,6 +1,11 @@
 package board
 
 import (
+	"bytes"
+	"io"
+	"slices"
+	"sync"
+
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/board/signed"
 )
@@ -9,39 +14,69 @@ import (
 type Stages [signed.ConfirmAccepted + 1]*Closed
 
 // A Closed stage is kept to the end of the round, since clients read at their own pace.
-// It does not change, so it is safe for concurrent use.
+// It is safe for concurrent use.
 type Closed struct {
-	stage   signed.Stage
+	view    signed.View // in which it was open
 	quorum  int
 	record  []byte
-	sources []*signed.Post     // the posts that its inboxes draw on
-	inboxes [][]engine.Message // by place, without the engine's record
+	sources []*signed.Post // the posts that its inboxes draw on
+
+	// Either each place has its own inbox, without the engine's record, or all share one delivery.
+	inboxes [][]engine.Message
+	shared  func() signed.Delivery
+
+	context []byte // the hash of the round's
 }
 
 // newClosed takes the open stage's inboxes from an engine that has just closed it.
 func (l *Ledger) newClosed() *Closed {
-	c := &Closed{
-		stage:   l.view.Stage,
-		quorum:  l.quorum,
-		sources: l.posts,
-		inboxes: make([][]engine.Message, len(l.posts)),
-	}
-	var inner engine.Message
-	if !c.stage.Confirms() {
-		for place := range l.posts {
-			if inbox := l.engine.Inbox(place); inbox != nil {
-				inner, c.inboxes[place] = inbox[0], inbox[1:]
-			}
-		}
-	}
-	if c.stage == signed.Dispute {
+	c := &Closed{view: l.view, quorum: l.quorum, sources: l.posts, context: l.context}
+	stage := l.view.Stage
+	if stage == signed.Dispute {
 		c.sources = l.closed[signed.Summarise].sources
 	}
-	c.record = signed.NewRecord(c.stage, l.posts, inner)
+	var inbox []engine.Message
+	if !stage.Confirms() {
+		inbox = l.firstInbox()
+	}
+	var inner engine.Message
+	if inbox != nil {
+		inner, inbox = inbox[0], inbox[1:]
+	}
+	if stage == signed.Announce && l.view.Short {
+		inner = slices.Concat(l.context, inner)
+	}
+	c.record = l.view.NewRecord(l.posts, inner)
+
+	if stage != signed.Deal && stage != signed.Reveal {
+		c.shared = sync.OnceValue(func() signed.Delivery { return c.view.NewDelivery(c.quorum, c.record, c.sources, inbox) })
+		return c
+	}
+	c.inboxes = make([][]engine.Message, len(l.posts))
+	for place := range c.inboxes {
+		if inbox := l.engine.Inbox(place); inbox != nil {
+			c.inboxes[place] = inbox[1:]
+		}
+	}
 	return c
 }
 
-// Delivery returns what a client reads of the stage, in pieces that must not be changed.
-func (c *Closed) Delivery(place int) [][]byte {
-	return signed.NewDelivery(c.stage, c.quorum, c.record, c.sources, c.inboxes[place]).Encode()
+func (l *Ledger) firstInbox() []engine.Message {
+	for place := range l.posts {
+		if inbox := l.engine.Inbox(place); inbox != nil {
+			return inbox
+		}
+	}
+	return nil
 }
+
+// Delivery returns what a client reads of the stage, and its size.
+func (c *Closed) Delivery(place int) (io.Reader, int64) {
+	if c.shared != nil {
+		return c.shared().Open()
+	}
+	return c.view.NewDelivery(c.quorum, c.record, c.sources, c.inboxes[place]).Open()
+}
+
+// HasContext reports whether the hash of a context is the round's.
+func (c *Closed) HasContext(context []byte) bool { return bytes.Equal(context, c.context) }

@@ -3,6 +3,7 @@ package board_test
 import (
 	"crypto/ed25519"
 	"fmt"
+	"io"
 	"math"
 	"slices"
 	"strings"
@@ -27,12 +28,15 @@ func keyOf(party int) ed25519.PrivateKey {
 	return ed25519.NewKeyFromSeed(fmt.Appendf(nil, "%32d", party))
 }
 
-func newRoster(n int, t cohort.Thresholds) *roster.Roster {
+// profiles has the long round of version 1, and both of version 2.
+var profiles = map[string]engine.Profile{"long": {}, "secure": engine.Secure(), "compact": engine.Compact()}
+
+func newRoster(n int, profile engine.Profile, t cohort.Thresholds) *roster.Roster {
 	var parties []roster.Party
 	for i := range n + 1 {
 		parties = append(parties, roster.Party{Name: fmt.Sprint("p", i), Key: keyOf(i).Public().(ed25519.PublicKey)})
 	}
-	return must(roster.New(parties[n], parties[:n], "test", t))
+	return must(roster.New(roster.Roster{Server: parties[n], Clients: parties[:n], Seed: "test", Profile: profile}, t))
 }
 
 // A table is one cohort's signed round, with the test as the only way between the parties.
@@ -66,7 +70,7 @@ func newTable(t *testing.T, r *roster.Roster, cohort int, p predicate.Predicate,
 }
 
 func (b *table) newLedger(closings [][]byte) *board.Ledger {
-	return must(board.NewLedger(b.Context(), b.roster, b.cohort, b.round, board.SeedsFor(closings)))
+	return must(board.NewLedger(b.Context(), b.roster, b.cohort, b.round, closings))
 }
 
 func (b *table) check(err error) {
@@ -77,7 +81,7 @@ func (b *table) check(err error) {
 }
 
 func (b *table) take(l *board.Ledger, post []byte) error {
-	parsed, err := l.View().ParsePost(b.Context(), post)
+	parsed, err := l.View().ParsePost(post)
 	if err != nil {
 		return err
 	}
@@ -98,6 +102,11 @@ func (b *table) collect() [][]byte {
 // close gives the ledger all posts, and returns the stage that it closes.
 func (b *table) close() signed.Stage {
 	stage := b.ledger.View().Stage
+	for place, p := range b.parts {
+		if p != nil && stage == signed.Announce && b.roster.Version() > 1 {
+			b.check(b.ledger.Join(place, p.Context()))
+		}
+	}
 	posts := slices.DeleteFunc(b.collect(), func(post []byte) bool { return len(post) == 0 })
 	for _, post := range posts {
 		b.check(b.take(b.ledger, post))
@@ -120,7 +129,8 @@ func (b *table) read(place int, delivery []byte) {
 }
 
 func deliveryOf(l *board.Ledger, stage signed.Stage, place int) []byte {
-	return slices.Concat(l.Closed()[stage].Delivery(place)...)
+	delivery, _ := l.Closed()[stage].Delivery(place)
+	return must(io.ReadAll(delivery))
 }
 
 func (b *table) deliver(stage signed.Stage) {

@@ -1,10 +1,11 @@
 package board
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/board/roster"
@@ -24,39 +25,53 @@ type Round struct {
 // A Ledger is one cohort's round as the server sees it. The same posts and seeds always lead to the
 // same records, which is how a round is resumed. It is not safe for concurrent use.
 type Ledger struct {
-	quorum  int
-	context []byte // the hash that clients must have, or nil for the most common
-	seeds   Seeds
-	engine  *engine.Server
-	view    signed.View
-	posts   []*signed.Post // of the open stage, by place
-	closed  Stages
-
-	otherContext wire.Set // who named one, which the engine takes for silence
+	roster *roster.Roster
+	cohort int
+	round  Round
+	quorum int
+	seeds  engine.Seeds
+	engine *engine.Server
+	view   signed.View
+	posts  []*signed.Post // of the open stage, by place
+	closed Stages
+	joining
 
 	result  *engine.Result // once the round has ended
 	failure error
 }
 
-// NewLedger opens a round's first stage.
-func NewLedger(ctx context.Context, r *roster.Roster, cohort int, round Round, seeds Seeds) (*Ledger, error) {
+// NewLedger opens a round's first stage. To resume a round, give it the stored closings, and then
+// [Ledger.Take] and [Ledger.Replay] what was stored, in order.
+func NewLedger(ctx context.Context, r *roster.Roster, cohort int, round Round, closings [][]byte) (*Ledger, error) {
 	config := r.Cohorts[cohort].Config
 	server, err := engine.NewServer(config)
 	if err != nil {
 		return nil, err
 	}
+	estimate, err := config.Estimate(round.Rule)
+	if err != nil {
+		return nil, err
+	}
 	l := &Ledger{
-		quorum:       r.Cohorts[cohort].Quorum(),
-		seeds:        seeds,
-		engine:       server,
-		view:         firstView(r, cohort, round.Invitation),
-		posts:        make([]*signed.Post, config.Clients),
-		otherContext: wire.SetOf(config.Clients),
+		roster: r,
+		cohort: cohort,
+		round:  round,
+		quorum: r.Cohorts[cohort].Quorum(),
+		engine: server,
+		view:   firstView(r, cohort, round.Invitation),
+		posts:  make([]*signed.Post, config.Clients),
 	}
-	if round.Context != "" {
-		l.context = signed.ContextHash(round.Context)
+	l.joining = newJoining(config.Clients, max(l.quorum, estimate.Fewest), round.Context)
+	l.seeds = l.seedsFrom(closings)
+	if l.view.Short {
+		return l, nil // the terms wait for the context
 	}
-	return l, server.BeginWith(ctx, engine.Round{Number: round.Round, Dim: round.Dim}, round.Rule, engine.Seeds(seeds))
+	return l, l.begin(ctx)
+}
+
+func (l *Ledger) begin(ctx context.Context) error {
+	round := engineRound(l.roster, l.cohort, l.round.Invitation, l.context)
+	return l.engine.BeginWith(ctx, round, l.round.Rule, l.seeds)
 }
 
 // View returns the board of the open stage, against which posts are parsed.
@@ -76,22 +91,21 @@ var (
 
 // Take adds a post that was parsed against the open stage's view.
 func (l *Ledger) Take(p *signed.Post) (err error) {
-	if earlier := l.posts[p.From]; earlier != nil {
-		if earlier.Hash() == p.Hash() {
-			return ErrRepeated
-		}
-		return ErrLate
-	}
+	earlier := l.posts[p.From]
 	switch {
+	case earlier != nil && earlier.Hash() == p.Hash():
+		return ErrRepeated
 	case l.view.Stage == signed.Announce:
 		err = l.checkAnnouncement(p)
+	case earlier != nil:
+		return ErrLate
 	case l.view.Stage.Confirms():
-		if len(p.Extra) > 0 || len(p.Messages) > 0 || !l.joined(p.From) {
+		if len(p.Extra) > 0 || len(p.Messages) > 0 || !l.hasKey(p.From) {
 			err = errors.New("a confirmation is empty, and from a client that joined")
 		}
 	default:
 		if err = l.checkCitations(p); err == nil {
-			err = l.engine.Receive(p.From, p.Messages)
+			err = l.engine.ReceiveStored(p.From, p.Messages, p.Bodies)
 		}
 	}
 	if err == nil {
@@ -100,19 +114,13 @@ func (l *Ledger) Take(p *signed.Post) (err error) {
 	return err
 }
 
-// checkAnnouncement leaves the key to the engine, which gets it once the context is settled.
-func (l *Ledger) checkAnnouncement(p *signed.Post) error {
-	if len(p.Extra) != merkle.Size || len(p.Messages) != 1 {
-		return errors.New("an announcement is a context and a key")
+// hasKey reports whether a client's key is among the round's.
+func (l *Ledger) hasKey(place int) bool {
+	if l.view.Short {
+		return l.closed[signed.Commit].sources[place] != nil
 	}
-	l.otherContext[p.From] = l.context != nil && !bytes.Equal(p.Extra, l.context)
-	if l.otherContext[p.From] {
-		return errors.New("its context is not the round's")
-	}
-	return nil
+	return l.closed[signed.Announce].sources[place] != nil
 }
-
-func (l *Ledger) joined(place int) bool { return l.closed[signed.Announce].sources[place] != nil }
 
 func (l *Ledger) checkCitations(p *signed.Post) error {
 	var flagged []int
@@ -140,11 +148,11 @@ func (l *Ledger) Waiting() []int {
 	stage, posted := l.view.Stage, l.Posted()
 	switch {
 	case stage == signed.Announce:
-		return wire.Where(len(posted), func(i int) bool { return !posted[i] }).List()
+		return wire.Where(len(posted), func(i int) bool { return l.named[i] == nil }).List()
 	case !stage.Confirms():
-		return l.engine.Waiting()
+		return slices.DeleteFunc(l.engine.Waiting(), func(i int) bool { return !l.joined[i] })
 	case posted.Len() < l.quorum:
-		return wire.Where(len(posted), l.joined).Without(posted).List()
+		return wire.Where(len(posted), l.hasKey).Without(posted).List()
 	}
 	return nil
 }
@@ -157,63 +165,48 @@ func (l *Ledger) PostLimit() int64 {
 	return l.view.PostLimit(l.engine.PostLimit())
 }
 
-// admit gives the engine the announcements with the most common context, and drops the others.
-func (l *Ledger) admit() {
-	counts, common := map[string]int{}, ""
-	for _, i := range l.Posted().List() {
-		context := string(l.posts[i].Extra)
-		counts[context]++
-		if counts[context] > counts[common] {
-			common = context
-		}
-	}
-	for _, i := range l.Posted().List() {
-		l.otherContext[i] = string(l.posts[i].Extra) != common
-		if l.otherContext[i] || l.engine.Receive(i, l.posts[i].Messages) != nil {
-			l.posts[i] = nil
-		}
-	}
-}
-
 // Close ends the open stage, which may end the round. It returns the closing, which must be stored
-// before anyone reads the stage. It fails only if ctx ends.
+// before anyone reads the stage. After an error the ledger is of no more use.
 func (l *Ledger) Close(ctx context.Context) (closing []byte, err error) {
-	stage := l.view.Stage
-	if stage == signed.Announce {
+	view := l.view
+	if view.Stage == signed.Announce {
 		l.admit()
 	}
-	if !stage.Confirms() {
+	switch {
+	case view.Stage == signed.Announce && view.Short:
+		err = l.closeJoining(ctx)
+	case !view.Stage.Confirms():
 		l.failure = l.engine.Close(ctx)
 		l.result = l.engine.Result()
 	}
-	if ctx.Err() != nil {
-		return nil, context.Cause(ctx)
+	if err = cmp.Or(context.Cause(ctx), err, l.breakdown()); err != nil {
+		return nil, err
 	}
 	l.requireQuorum()
 	closed := l.newClosed()
 	if l.result != nil {
-		l.explainContexts()
+		l.explainAbsences()
 	} else {
-		l.closed[stage] = closed
-		l.view = l.view.After(closed.record, l.engine.Step())
+		l.closed[view.Stage] = closed
+		l.view = view.After(closed.record, l.engine.Step())
 		l.posts = make([]*signed.Post, len(l.posts))
 	}
-	return l.closing(stage, closed.record), nil
+	return l.closing(view.Stage, closed.record), nil
+}
+
+// breakdown returns a failure that is the server's own, such as a disk's. The round can then be resumed.
+func (l *Ledger) breakdown() error {
+	if errors.Is(l.failure, engine.ErrTooFewAccepted) || errors.Is(l.failure, engine.ErrTooManyDropouts) {
+		return nil
+	}
+	return l.failure
 }
 
 func (l *Ledger) requireQuorum() {
-	stage, signers := l.view.Stage, l.Posted().Len()
-	if l.result == nil && stage.NeedsQuorum() && signers < l.quorum {
+	signers := l.Posted().Len()
+	if l.result == nil && l.view.NeedsQuorum() && signers < l.quorum {
 		l.result = new(engine.Result)
 		l.failure = fmt.Errorf("%w: %d of %d signed their view in the %v step, and it takes %d",
-			engine.ErrTooManyDropouts, signers, len(l.posts), stage, l.quorum)
-	}
-}
-
-func (l *Ledger) explainContexts() {
-	for i, x := range l.result.Rejected {
-		if l.otherContext[x.Client] {
-			l.result.Rejected[i].Detail = "its context differs from the round's"
-		}
+			engine.ErrTooManyDropouts, signers, len(l.posts), l.view.Stage, l.quorum)
 	}
 }

@@ -20,18 +20,31 @@ import (
 // which has no delivery.
 type Part struct {
 	*Client
-	offer Offer
-	view  signed.View
+	context []byte // its hash
+	view    signed.View
 
 	next      []engine.Message // the engine's post, which may wait for a confirmation
-	announced signed.Digest
-	deal      *signed.Post   // its own
-	citations map[int][]byte // by dealer, of what arrived from it
-	summaries signed.Closed  // which vouches for the evidence in a dispute
+	keyPost   signed.Digest    // the hash of its own
+	deal      *signed.Post     // its own
+	citations map[int][]byte   // by dealer, of what arrived from it
+	summaries signed.Closed    // which vouches for the evidence in a dispute
 }
 
 // ErrLeftOut means that a round went on without this client. Its update is unused.
 var ErrLeftOut = errors.New("the server left this client out: its context differs from that of most others")
+
+// ErrTooLate means that the short round went on without this client's Commit. Its update counts as sent.
+var ErrTooLate = errors.New("the round went on without this client")
+
+// Context returns the hash that the client names when it asks for the short round's terms.
+func (p *Part) Context() []byte { return p.context }
+
+func (p *Part) keyStage() signed.Stage {
+	if p.view.Short {
+		return signed.Commit
+	}
+	return signed.Announce
+}
 
 // Stage returns the stage that is open, as the client sees the board.
 func (p *Part) Stage() signed.Stage { return p.view.Stage }
@@ -39,7 +52,7 @@ func (p *Part) Stage() signed.Stage { return p.view.Stage }
 // Offered returns what the client has made of its update.
 func (p *Part) Offered() engine.Offered { return p.engine.Offered() }
 
-// Post returns the signed post for the open stage in pieces, or nil if the client has none.
+// Post returns the signed post for the open stage in pieces, once, or nil if the client has none.
 func (p *Part) Post(ctx context.Context) ([][]byte, error) {
 	messages, extra := p.next, []byte(nil)
 	switch {
@@ -48,7 +61,7 @@ func (p *Part) Post(ctx context.Context) ([][]byte, error) {
 	case messages == nil:
 		return nil, nil
 	case p.Stage() == signed.Announce:
-		extra = signed.ContextHash(p.offer.Context)
+		extra = p.context
 	case p.Stage() == signed.Flag:
 		for _, dealer := range p.view.Flagged(messages[0]) {
 			extra = append(extra, p.citations[dealer]...)
@@ -60,9 +73,12 @@ func (p *Part) Post(ctx context.Context) ([][]byte, error) {
 	}
 	pieces := post.Encode()
 	post.Messages = nil // its hashes are enough from here on
+	if messages != nil {
+		p.next = nil
+	}
 	switch p.Stage() {
-	case signed.Announce:
-		p.announced = post.Hash()
+	case p.keyStage():
+		p.keyPost = post.Hash()
 	case signed.Deal:
 		p.deal = post
 	}
@@ -76,16 +92,11 @@ func (p *Part) Limit() int64 { return p.view.DeliveryLimit(p.engine.InboxLimit()
 // delivery, and changes it. After an error the client has left the round.
 func (p *Part) Read(ctx context.Context, delivery []byte) error {
 	d, inner, err := p.check(ctx, delivery)
-	if errors.Is(err, ErrLeftOut) {
+	if errors.Is(err, ErrLeftOut) || errors.Is(err, ErrTooLate) {
 		return err
 	}
 	if err != nil {
 		return cmp.Or(context.Cause(ctx), Cheated("%w", err))
-	}
-	if p.Stage() == signed.Announce {
-		if err := p.offer.Enter(); err != nil {
-			return err
-		}
 	}
 	if !p.Stage().Confirms() {
 		inbox := append([]engine.Message{inner}, d.Messages...)
@@ -116,26 +127,39 @@ func (p *Part) check(ctx context.Context, reply []byte) (d signed.Delivery, inne
 	if err != nil {
 		return d, nil, err
 	}
-	switch p.Stage() {
-	case signed.Announce:
-		if source.Covered[p.Place] != p.announced { // as when an earlier process announced its key
-			return d, nil, ErrLeftOut
-		}
+	switch {
+	case p.Stage() == signed.Announce && p.view.Short:
+		return d, p.termsIn(inner), p.checkTerms(inner)
+	case p.Stage() == signed.Announce && source.Covered[p.Place] != p.keyPost:
+		return d, nil, ErrLeftOut
+	case p.Stage() == signed.Announce:
 		err = p.checkContexts(d)
-	case signed.Deal:
+	case p.Stage() == p.keyStage() && source.Covered[p.Place] != p.keyPost:
+		return d, nil, ErrTooLate
+	case p.Stage() == signed.Deal:
 		p.noteCitations(d, hashes)
-	case signed.Flag:
+	case p.Stage() == signed.Flag:
 		err = p.checkFlags(d)
 	}
-	if need := p.roster.Cohorts[p.Cohort].Quorum(); err == nil && p.Stage().NeedsQuorum() && len(d.Seals) < need {
+	if need := p.roster.Cohorts[p.Cohort].Quorum(); err == nil && p.view.NeedsQuorum() && len(d.Seals) < need {
 		err = fmt.Errorf("only %d clients signed this view of the board, and it takes %d", len(d.Seals), need)
 	}
 	return d, inner, err
 }
 
+// The short round's first record is the hash of its context, and then the engine's terms.
+
+func (p *Part) checkTerms(inner []byte) error {
+	if !bytes.HasPrefix(inner, p.context) {
+		return ErrLeftOut
+	}
+	return nil
+}
+
+func (p *Part) termsIn(inner []byte) engine.Message { return bytes.TrimPrefix(inner, p.context) }
+
 func (p *Part) checkContexts(d signed.Delivery) error {
-	own := signed.ContextHash(p.offer.Context)
-	if i := slices.IndexFunc(d.Seals, func(s signed.Seal) bool { return !bytes.Equal(s.Extra, own) }); i >= 0 {
+	if i := slices.IndexFunc(d.Seals, func(s signed.Seal) bool { return !bytes.Equal(s.Extra, p.context) }); i >= 0 {
 		return fmt.Errorf("it lets in %s, whose context differs from this client's", p.roster.Names(p.Cohort, d.Seals[i].From))
 	}
 	return nil

@@ -17,35 +17,43 @@ var mixed = [][]float64{nil, {0.1, 0.2}, {40, 30}, {0.3, -0.1}, {0.2, 0.2}, {-0.
 const end = signed.Stage(engine.StepNone)
 
 func TestAWholeSignedRound(t *testing.T) {
-	b := newTable(t, newRoster(6, cohort.Thresholds{}), 0, predicate.NormBound(1), mixed)
-	want := "announce commit deal flag confirm-challenge summarise confirm-accepted aggregate"
-	if got := b.runTo(end); got != want {
-		t.Error(got)
-	}
-	result := b.summed(b.ledger, mixed, 1, 3, 4, 5)
-	if result.Rejected[1].Reason != engine.Abstained || b.parts[2].Offered().Problem == nil {
-		t.Error(result.Rejected)
+	for name, want := range map[string]string{
+		"long":    "announce commit deal flag confirm-challenge summarise confirm-accepted aggregate",
+		"secure":  "announce commit deal flag confirm-accepted aggregate",
+		"compact": "announce commit deal flag confirm-accepted aggregate",
+	} {
+		b := newTable(t, newRoster(6, profiles[name], cohort.Thresholds{}), 0, predicate.NormBound(1), mixed)
+		if got := b.runTo(end); got != want {
+			t.Error(name, got)
+		}
+		result := b.summed(b.ledger, mixed, 1, 3, 4, 5)
+		if result.Rejected[1].Reason != engine.Abstained || b.parts[2].Offered().Problem == nil {
+			t.Error(name, result.Rejected)
+		}
 	}
 }
 
 func TestStoredPostsAndClosingsGiveTheSameRound(t *testing.T) {
-	b := newTable(t, newRoster(6, cohort.Thresholds{}), 0, predicate.NormBound(1), mixed)
-	b.runTo(end)
-	replay := func(l *board.Ledger) error {
-		for i, closing := range b.closings {
-			for _, post := range b.posts[i] {
-				b.check(b.take(l, post))
-			}
-			if err := l.Replay(t.Context(), closing); err != nil {
-				return err
-			}
+	for name, profile := range profiles {
+		b := newTable(t, newRoster(6, profile, cohort.Thresholds{}), 0, predicate.NormBound(1), mixed)
+		b.runTo(end)
+		resumed := b.newLedger(b.closings)
+		b.check(b.replay(resumed))
+		b.summed(resumed, mixed, 1, 3, 4, 5)
+		if err := b.replay(b.newLedger(nil)); !errors.Is(err, board.ErrDiverged) {
+			t.Errorf("%s, under other seeds: %v", name, err)
 		}
-		return nil
 	}
-	resumed := b.newLedger(b.closings)
-	b.check(replay(resumed))
-	b.summed(resumed, mixed, 1, 3, 4, 5)
-	if err := replay(b.newLedger(nil)); !errors.Is(err, board.ErrDiverged) {
-		t.Errorf("under other seeds: %v", err)
+}
+
+func (b *table) replay(l *board.Ledger) error {
+	for i, closing := range b.closings {
+		for _, post := range b.posts[i] {
+			b.check(b.take(l, post))
+		}
+		if err := l.Replay(b.Context(), closing); err != nil {
+			return err
+		}
 	}
+	return nil
 }

@@ -91,7 +91,7 @@ func TestAllCohortsShareOneProjection(t *testing.T) {
 	configs, _ := Thresholds{Size: 4, Malicious: new(1)}.Configs(16)
 	u := make([]float64, 64)
 	u[3] = 1
-	r, err := Aggregate(t.Context(), configs, predicate.NormBound(2).Project(4), slices.Repeat([][]float64{u}, 16))
+	r, err := Aggregate(t.Context(), configs, predicate.NormBound(2).Project(4), slices.Repeat([][]float64{u}, 16), nil)
 	if err != nil {
 		t.Fatal(err)
 	}

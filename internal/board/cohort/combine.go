@@ -1,17 +1,13 @@
 package cohort
 
 import (
-	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
-	"strconv"
 
 	"github.com/eiffel/eiffel/engine"
-	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/wire"
-	"github.com/eiffel/eiffel/predicate"
 )
 
 var errOversized = errors.New("its sum is larger than the predicate allows, so over m of its clients cheated")
@@ -46,7 +42,8 @@ func (t *Total) Add(members []int, r *engine.Result, err error) {
 		total.Rejected = append(total.Rejected, x)
 	}
 	if r.Resolution > 0 {
-		total.Resolution, total.ScaledTo = r.Resolution, r.ScaledTo
+		total.Resolution, total.ScaledTo = max(total.Resolution, r.Resolution), r.ScaledTo
+		total.Tolerance = max(total.Tolerance, r.Tolerance)
 		if total.SoundnessBits == 0 || r.SoundnessBits < total.SoundnessBits {
 			total.SoundnessBits = r.SoundnessBits
 		}
@@ -58,12 +55,22 @@ func (t *Total) Add(members []int, r *engine.Result, err error) {
 		}
 		for i, client := range members {
 			if !rejected[i] {
-				total.Rejected = append(total.Rejected, engine.Rejection{Client: client, Reason: engine.CohortFailed, Detail: fmt.Sprintf("its cohort, number %d, failed", cohort)})
+				detail := fmt.Sprintf("its cohort, number %d, failed", cohort)
+				total.Rejected = append(total.Rejected, engine.Rejection{Client: client, Reason: engine.CohortFailed, Detail: detail})
 			}
 		}
 		return
 	}
 	total.Accepted = renumber(total.Accepted, r.Accepted)
+	total.Weight += r.Weight
+	total.Noise = math.Hypot(total.Noise, r.Noise)
+	total.ExpectedError = math.Hypot(total.ExpectedError, r.ExpectedError)
+	for i, count := range r.Longer {
+		if i == len(total.Longer) {
+			total.Longer = append(total.Longer, 0)
+		}
+		total.Longer[i] += count
+	}
 	if total.Sum == nil {
 		total.Sum = r.Sum
 		return
@@ -89,58 +96,3 @@ func (t *Total) Result() (*engine.Result, error) {
 	r.Failed, r.Rejected = nil, slices.DeleteFunc(r.Rejected, func(x engine.Rejection) bool { return x.Reason == engine.CohortFailed })
 	return r, t.firstFailure
 }
-
-// splitAtRandom divides clients that have no keys among the cohorts that configs describe.
-func splitAtRandom(configs []engine.Config) [][]int {
-	var sizes []int
-	var keys [][]byte
-	for _, c := range configs {
-		sizes = append(sizes, c.Clients)
-		for range c.Clients {
-			keys = append(keys, strconv.AppendInt(nil, int64(len(keys)), 10))
-		}
-	}
-	return Split(keys, rand.Text(), sizes)
-}
-
-// Aggregate splits the clients at random, and runs each cohort's round in this process, one after
-// another, under one projection.
-func Aggregate[F float32 | float64](ctx context.Context, configs []engine.Config, p predicate.Predicate, updates [][]F) (*engine.Result, error) {
-	p = p.Seeded(ff.RandomSeed())
-	members := splitAtRandom(configs)
-	var total Total
-	for c, config := range configs {
-		own := make([][]F, len(members[c]))
-		for i, client := range members[c] {
-			own[i] = updates[client]
-		}
-		r, err := engine.Aggregate(ctx, config, p, own)
-		if r == nil {
-			return nil, err
-		}
-		total.Add(members[c], r, err)
-		total.addCosts(members[c], len(updates), r.Costs)
-	}
-	return total.Result()
-}
-
-// addCosts keeps each client's own, and sums the server's.
-func (t *Total) addCosts(members []int, population int, costs []engine.Cost) {
-	for _, cost := range costs {
-		at, found := slices.BinarySearchFunc(t.result.Costs, cost.Step, func(c engine.Cost, step engine.Step) int { return int(c.Step) - int(step) })
-		if !found {
-			t.result.Costs = slices.Insert(t.result.Costs, at, engine.Cost{
-				Step:        cost.Step,
-				ClientTime:  zerosLike(cost.ClientTime, population),
-				ClientBytes: zerosLike(cost.ClientBytes, population),
-			})
-		}
-		sum := &t.result.Costs[at]
-		sum.ServerTime, sum.ServerBytes, sum.RelayBytes = sum.ServerTime+cost.ServerTime, sum.ServerBytes+cost.ServerBytes, sum.RelayBytes+cost.RelayBytes
-		for i, client := range members {
-			sum.ClientTime[client], sum.ClientBytes[client] = cost.ClientTime[i], cost.ClientBytes[i]
-		}
-	}
-}
-
-func zerosLike[T any](_ []T, n int) []T { return make([]T, n) }

@@ -1,7 +1,7 @@
 // Package history is a client's durable memory of the rounds and updates that it must refuse.
 //
 // The file is a line that names the format, and then a line for each round that the client
-// entered: the roster's fingerprint, the round, and the update's hash or a dash.
+// entered: the name of the roster's board, the round, and the update's hash or a dash.
 package history
 
 import (
@@ -112,8 +112,31 @@ func (h *History) LastRound(roster string) uint32 { return h.rounds[roster] }
 // RoundOf returns the round that an update met, under any roster, or 0.
 func (h *History) RoundOf(update string) uint32 { return h.updates[update] }
 
-// Record returns once the entry is on the disk.
-func (h *History) Record(roster string, round uint32, update string) error {
+// ErrResend refuses an update that has met a predicate before.
+var ErrResend = errors.New("an update meets one predicate in one round, since two answers or two sums could give it away")
+
+// CheckUnsent fails with [ErrResend].
+func (h *History) CheckUnsent(update string) error {
+	if round := h.RoundOf(update); round != 0 {
+		return fmt.Errorf("this update was sent in round %d: %w", round, ErrResend)
+	}
+	return nil
+}
+
+// Enter records a round and its update, unless the client has been in that round or a later one, or
+// the update has been sent and resend is not set. The lock makes that one step.
+func (h *History) Enter(roster string, round uint32, update string, resend bool) error {
+	if last := h.LastRound(roster); round <= last {
+		return fmt.Errorf("it is round %d, and this client has been in round %d", round, last)
+	}
+	if err := h.CheckUnsent(update); err != nil && !resend {
+		return err
+	}
+	return h.record(roster, round, update)
+}
+
+// record returns once the entry is on the disk.
+func (h *History) record(roster string, round uint32, update string) error {
 	h.note(roster, round, update)
 	line := fmt.Appendln(nil, roster, round, update)
 	_, err := h.file.WriteAt(line, h.size)

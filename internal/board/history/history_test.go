@@ -27,7 +27,7 @@ func TestVersionOneOpensEvenAfterATornWrite(t *testing.T) {
 	if _, err := Open(dir); err == nil {
 		t.Error("two clients opened one state")
 	}
-	if h.LastRound("roster-a") != 7 || h.Record("roster-b", 3, Hash(nil)) != nil || h.Close() != nil {
+	if h.LastRound("roster-a") != 7 || h.record("roster-b", 3, Hash(nil)) != nil || h.Close() != nil {
 		t.Fatal("cannot go on")
 	}
 	if h, err = Open(dir); err != nil {

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 
@@ -14,11 +16,13 @@ import (
 	"github.com/eiffel/eiffel/internal/text"
 )
 
-const rosterVersion = 1
+const latestVersion = 2
 
 type file struct {
 	Version    int    `toml:"version"`
+	Profile    string `toml:"profile,omitempty"`
 	Seed       string `toml:"seed"`
+	Continues  string `toml:"continues,omitempty"`
 	CohortSize int    `toml:"cohort_size,omitempty"`
 	thresholds
 	Server  partyEntry   `toml:"server"`
@@ -35,13 +39,44 @@ type thresholds struct {
 type partyEntry struct {
 	Name string `toml:"name"`
 	Key  string `toml:"key"`
+
+	Weight *float64 `toml:"weight,omitempty"`
+}
+
+func entryOf(p Party) partyEntry {
+	e := partyEntry{Name: p.Name, Key: keyfile.Line(p.Key)}
+	if p.Weight != 0 {
+		e.Weight = &p.Weight
+	}
+	return e
+}
+
+func (e partyEntry) party(who string) (p Party, err error) {
+	if e.Name == "" || e.Key == "" {
+		return p, fmt.Errorf("%s needs a name and a key", who)
+	}
+	p.Name = e.Name
+	if p.Key, err = keyfile.ParseLine(e.Key); err != nil {
+		return p, fmt.Errorf("the key of %s, %s: %w", who, text.Printable(e.Name), err)
+	}
+	if e.Weight == nil {
+		return p, nil
+	}
+	p.Weight = *e.Weight
+	if p.Weight == 0 {
+		return p, fmt.Errorf("the weight of %s is 0: a site with no data can still join as a holder", text.Printable(e.Name))
+	}
+	return p, nil
 }
 
 // Bytes returns the roster as TOML.
 func (r *Roster) Bytes() []byte {
-	f := file{Version: rosterVersion, Seed: r.Seed, CohortSize: r.CohortSize, Server: partyEntry{r.Server.Name, keyfile.Line(r.Server.Key)}}
+	f := file{Version: r.Version(), Seed: r.Seed, Continues: r.Continues, CohortSize: r.CohortSize, Server: entryOf(r.Server)}
+	if f.Version > 1 {
+		f.Profile = ProfileName(r.Profile)
+	}
 	for _, p := range r.Clients {
-		f.Clients = append(f.Clients, partyEntry{p.Name, keyfile.Line(p.Key)})
+		f.Clients = append(f.Clients, entryOf(p))
 	}
 	for _, c := range r.Cohorts {
 		f.Cohorts = append(f.Cohorts, thresholds{Malicious: &c.Config.Malicious, Dropouts: &c.Config.Dropouts, MinAccepted: &c.Config.MinAccepted})
@@ -59,20 +94,17 @@ func Parse(data []byte) (*Roster, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Roster{Seed: f.Seed, CohortSize: f.CohortSize}
+	r := &Roster{Seed: f.Seed, CohortSize: f.CohortSize, Profile: Profiles[f.Profile], Continues: f.Continues}
 	for i, entry := range append([]partyEntry{f.Server}, f.Clients...) {
 		who := "[server]"
 		if i > 0 {
 			who = fmt.Sprintf("[[client]] number %d", i-1)
 		}
-		if entry.Name == "" || entry.Key == "" {
-			return nil, fmt.Errorf("%s needs a name and a key", who)
-		}
-		key, err := keyfile.ParseLine(entry.Key)
+		p, err := entry.party(who)
 		if err != nil {
-			return nil, fmt.Errorf("the key of %s, %s: %w", who, text.Printable(entry.Name), err)
+			return nil, err
 		}
-		r.Clients = append(r.Clients, Party{Name: entry.Name, Key: key})
+		r.Clients = append(r.Clients, p)
 	}
 	r.Server, r.Clients = r.Clients[0], r.Clients[1:]
 	configs, err := f.configs()
@@ -90,26 +122,66 @@ func decode(data []byte) (f file, err error) {
 		return f, err
 	}
 	err = toml.NewDecoder(bytes.NewReader(data)).DisallowUnknownFields().Decode(&f)
-	if f.Version > rosterVersion {
-		return f, fmt.Errorf("it has version %d, and this build reads %d: upgrade eiffel", f.Version, rosterVersion)
+	_, named := Profiles[f.Profile]
+	switch {
+	case f.Version > latestVersion:
+		return f, fmt.Errorf("it has version %d, and this build reads up to %d: upgrade eiffel", f.Version, latestVersion)
+	case err != nil:
+		return f, explain(err, data)
+	case f.Version < 1:
+		return f, fmt.Errorf("it lacks version = %d: make a roster with eiffel roster", latestVersion)
+	case f.Version == 1 && f.Profile != "":
+		return f, errors.New("a roster of version 1 names no profile: upgrade it with eiffel roster --from")
+	case f.Version == 2 && !named:
+		return f, fmt.Errorf("its profile is %q; it must be secure or compact", f.Profile)
 	}
+	return f, nil
+}
+
+const knownKeys = "version, profile, seed, continues, malicious, dropouts, min_accepted, cohort_size, " +
+	"[server], [[client]] with name, key and weight, and [[cohort]]"
+
+func explain(err error, data []byte) error {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		line, _ := unknown.Errors[0].Position()
-		return f, fmt.Errorf("line %d has the unknown key %q; a roster has version, seed, malicious, dropouts, min_accepted, cohort_size, [server], [[client]] and [[cohort]]",
-			line, strings.Join(unknown.Errors[0].Key(), "."))
+		key := strings.Join(unknown.Errors[0].Key(), ".")
+		return fmt.Errorf("line %d has the unknown key %q; a roster has %s", line, key, knownKeys)
 	}
-	if malformed, ok := errors.AsType[*toml.DecodeError](err); ok {
-		line, _ := malformed.Position()
-		cause := strings.TrimPrefix(malformed.Error(), "toml: ")
-		if strings.HasPrefix(cause, "cannot decode") { // the library goes on to name our Go types
-			cause = "the value is of the wrong kind: counts are whole numbers without quotes, and names, keys and the seed have quotes"
+	malformed, ok := errors.AsType[*toml.DecodeError](err)
+	if !ok {
+		return err
+	}
+	line, column := malformed.Position()
+	cause := strings.TrimPrefix(malformed.Error(), "toml: ")
+	if strings.HasPrefix(cause, "cannot decode") { // the library goes on to name our Go types
+		cause = "the value is of the wrong kind: counts and weights are numbers without quotes, and the rest have quotes"
+	}
+	if r := runeAt(data, line, column); r >= utf8.RuneSelf { // the library names only its first byte
+		cause = fmt.Sprintf("it has %s, where TOML takes only plain spaces, quotes and digits", describe(r))
+	}
+	return fmt.Errorf("line %d: %s", line, text.Printable(cause))
+}
+
+func describe(r rune) string {
+	switch {
+	case r == '\u00a0':
+		return "a non-breaking space, U+00A0"
+	case unicode.IsSpace(r) || !unicode.IsGraphic(r):
+		return fmt.Sprintf("the invisible character %U", r)
+	}
+	return fmt.Sprintf("%#U", r)
+}
+
+// runeAt takes a line and a byte in it, both from 1.
+func runeAt(data []byte, line, column int) rune {
+	for text := range bytes.Lines(data) {
+		line--
+		if line == 0 && column >= 1 && column <= len(text) {
+			r, _ := utf8.DecodeRune(text[column-1:])
+			return r
 		}
-		return f, fmt.Errorf("line %d: %s", line, text.Printable(cause))
 	}
-	if err == nil && f.Version != rosterVersion {
-		err = fmt.Errorf("it lacks version = %d: make a roster with eiffel roster", rosterVersion)
-	}
-	return f, err
+	return 0
 }
 
 func (f file) configs() (configs []engine.Config, err error) {

@@ -23,6 +23,8 @@ import (
 type Party struct {
 	Name string
 	Key  ed25519.PublicKey
+
+	Weight float64 // of a client; 0 stands for 1
 }
 
 // A Cohort is clients that run a round together.
@@ -41,6 +43,11 @@ type Roster struct {
 	Seed       string
 	CohortSize int // 0 for one round of all
 
+	// Profile is the zero value in version 1, and one of [Profiles] in version 2.
+	Profile engine.Profile
+	// Continues names the board of the roster that this one follows, or is empty.
+	Continues string
+
 	Cohorts []Cohort
 	seats   map[string]Seat // by key
 	hash    signed.Digest
@@ -49,18 +56,16 @@ type Roster struct {
 // A Seat is a client's number in the roster, its cohort, and its number there.
 type Seat struct{ Client, Cohort, Place int }
 
-// New makes a roster. An empty seed stands for a random one.
-func New(server Party, clients []Party, seed string, t cohort.Thresholds) (*Roster, error) {
-	configs, err := t.Configs(len(clients))
+// New makes a roster from the exported fields of a draft, but for the cohorts. An empty seed stands
+// for a random one.
+func New(draft Roster, t cohort.Thresholds) (*Roster, error) {
+	configs, err := t.Configs(len(draft.Clients))
 	if err != nil {
 		return nil, err
 	}
-	r := &Roster{
-		Server:     server,
-		Clients:    slices.Clone(clients),
-		Seed:       cmp.Or(seed, rand.Text()),
-		CohortSize: t.Size,
-	}
+	r := &draft
+	r.Clients, r.Cohorts = slices.Clone(r.Clients), nil
+	r.Seed, r.CohortSize = cmp.Or(r.Seed, rand.Text()), t.Size
 	if err := r.complete(configs); err != nil {
 		return nil, err
 	}
@@ -78,7 +83,7 @@ func (r *Roster) complete(configs []engine.Config) error {
 	if text.Printable(r.Seed) != r.Seed {
 		return fmt.Errorf("the seed %q is not printable text", r.Seed)
 	}
-	if err := checkParties(r.parties()); err != nil {
+	if err := cmp.Or(checkParties(r.parties()), r.checkVersion()); err != nil {
 		return err
 	}
 	r.hash = r.digest(configs)
@@ -121,6 +126,12 @@ func (r *Roster) digest(configs []engine.Config) signed.Digest {
 			w.Int(int64(x))
 		}
 	}
+	if r.Version() == 2 {
+		w.Bytes([]byte("version 2"))
+		w.Bytes([]byte(ProfileName(r.Profile)))
+		w.Bytes([]byte(r.Continues))
+		w.Floats(r.Weights())
+	}
 	return sha256.Sum256(w)
 }
 
@@ -136,7 +147,7 @@ func (r *Roster) seat(configs []engine.Config) {
 	}
 	r.seats = map[string]Seat{}
 	for c, members := range cohort.Split(keys, r.Seed, sizes) {
-		configs[c].Session = signed.Session(r.hash, c)
+		configs[c].Session, configs[c].Profile = signed.Session(r.hash, c), r.Profile
 		r.Cohorts = append(r.Cohorts, Cohort{Members: members, Config: configs[c]})
 		for place, client := range members {
 			r.seats[string(keys[client])] = Seat{Client: client, Cohort: c, Place: place}
@@ -146,6 +157,9 @@ func (r *Roster) seat(configs []engine.Config) {
 
 // Fingerprint is the same for two files that mean the same roster.
 func (r *Roster) Fingerprint() string { return fmt.Sprintf("%x", r.hash[:16]) }
+
+// Board names the board and its count of rounds, which a roster shares with those that it follows.
+func (r *Roster) Board() string { return cmp.Or(r.Continues, r.Fingerprint()) }
 
 // Seat finds a client by its key.
 func (r *Roster) Seat(key ed25519.PublicKey) (seat Seat, listed bool) {

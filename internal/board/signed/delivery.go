@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/eiffel/eiffel/engine"
@@ -13,9 +14,9 @@ import (
 	"github.com/eiffel/eiffel/internal/wire"
 )
 
-// NewRecord closes a stage with the posts that count, by client, and the engine's own record.
-func NewRecord(stage Stage, posts []*Post, inner engine.Message) []byte {
-	w := wire.Writer{Version, byte(stage)}
+// NewRecord closes the stage with the posts that count, by client, and the engine's own record.
+func (v View) NewRecord(posts []*Post, inner engine.Message) []byte {
+	w := wire.Writer{v.version(), byte(v.Stage)}
 	w.Set(wire.Where(len(posts), func(i int) bool { return posts[i] != nil }))
 	for _, p := range posts {
 		if p != nil {
@@ -38,22 +39,31 @@ type Delivery struct {
 	Seals    []Seal
 	Paths    []byte           // one for each message that is filed under a client
 	Messages []engine.Message // all from one stage: this, or in a dispute, Summarise
+
+	bodies []*io.SectionReader // at the server, as in a post
 }
 
 // NewDelivery adds to some messages what vouches for them, from the posts of their stage.
 // For a stage that needs a quorum, it also carries the first so many seals.
-func NewDelivery(stage Stage, quorum int, record []byte, posts []*Post, messages []engine.Message) Delivery {
+func (v View) NewDelivery(quorum int, record []byte, posts []*Post, messages []engine.Message) Delivery {
 	d, sealed := Delivery{Record: record, Messages: messages}, wire.SetOf(len(posts))
 	for i, post := range posts {
-		if stage.NeedsQuorum() && post != nil && quorum > 0 {
+		if v.NeedsQuorum() && post != nil && quorum > 0 {
 			sealed[i], quorum = true, quorum-1
 		}
 	}
-	for _, m := range messages {
+	for i, m := range messages {
 		h, _, _ := wire.Parse(m) // the engine has checked it
 		sealed[h.From] = true
-		if h.To != wire.All {
-			d.Paths = posts[h.From].tree.AppendPath(d.Paths, h.To)
+		if h.To == wire.All {
+			continue
+		}
+		d.Paths = posts[h.From].tree.AppendPath(d.Paths, h.To)
+		if body := posts[h.From].storedFor(h.To); body != nil {
+			if d.bodies == nil {
+				d.bodies = make([]*io.SectionReader, len(messages))
+			}
+			d.bodies[i] = body
 		}
 	}
 	for _, i := range sealed.List() {
@@ -62,15 +72,16 @@ func NewDelivery(stage Stage, quorum int, record []byte, posts []*Post, messages
 	return d
 }
 
-// Encode returns pieces that follow one another, without copying the record or the messages.
-func (d Delivery) Encode() [][]byte {
-	var w wire.Writer
-	w.Int(int64(len(d.Seals)))
-	for _, s := range d.Seals {
-		s.write(&w)
+// storedFor takes a post that the engine has checked, whose messages are in the order of their clients.
+func (p *Post) storedFor(client int) *io.SectionReader {
+	if p.Bodies == nil {
+		return nil
 	}
-	w.Bytes(d.Paths)
-	return frame(w, append([][]byte{d.Record}, d.Messages...))
+	i, _ := slices.BinarySearchFunc(p.Messages[1:], client, func(m engine.Message, client int) int {
+		h, _, _ := wire.Parse(m)
+		return h.To - client
+	})
+	return p.Bodies[1+i]
 }
 
 // DeliveryLimit bounds an encoded delivery, given the engine's bound on an inbox.
@@ -86,7 +97,10 @@ func (v View) ParseDelivery(data []byte) (d Delivery, err error) {
 		d.Seals = append(d.Seals, v.readSeal(r))
 	}
 	d.Paths = r.Bytes()
-	pieces := unframe(r, len(v.Keys)*len(v.Keys)+1)
+	var pieces [][]byte
+	for _, size := range readSizes(r, len(v.Keys)*len(v.Keys)+1) {
+		pieces = append(pieces, r.Next(size))
+	}
 	if len(pieces) == 0 {
 		r.Fail(errors.New("it has no record"))
 	}
@@ -100,11 +114,11 @@ func (v View) ParseDelivery(data []byte) (d Delivery, err error) {
 // ReadRecord returns what a record covers, and the engine's record.
 func (v View) ReadRecord(record []byte) (closed Closed, inner engine.Message, err error) {
 	r := wire.NewReader(record)
-	readVersion(r)
+	v.readVersion(r)
 	if stage := Stage(r.Byte()); stage != v.Stage {
 		r.Fail(fmt.Errorf("it is for the %v step", stage))
 	}
-	closed = Closed{v, map[int]Digest{}}
+	closed = Closed{View: v, Covered: map[int]Digest{}}
 	for _, i := range r.Set(len(v.Keys)).List() {
 		var h Digest
 		r.Fill(h[:])

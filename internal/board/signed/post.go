@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 
 	voi "github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
@@ -61,100 +62,90 @@ func (v View) verify(seals ...Seal) error {
 type Post struct {
 	Seal
 	Messages []engine.Message
-	tree     merkle.Tree // by addressee; nil if nothing is filed
+	// Bodies has, where a message is only its header, the rest. It is nil if all are whole.
+	Bodies []*io.SectionReader
+
+	version byte
+	tree    merkle.Tree // by addressee; nil if nothing is filed
+	spans   []span      // of the bodies that were left out as it was read
 }
 
-// digest hashes the messages. The engine refuses a post with two for one client.
-func (v View) digest(ctx context.Context, messages []engine.Message) (p Post, err error) {
-	p.Messages = messages
-	if len(messages) > 0 {
-		p.Head = sha256.Sum256(messages[0])
+// digest sets a post's head and root from its messages' hashes. The engine refuses a post with two
+// messages for one client.
+func (v View) digest(p *Post, hashes []Digest) error {
+	p.version = v.version()
+	if len(hashes) > 0 {
+		p.Head = hashes[0]
 	}
-	if len(messages) < 2 {
-		return p, nil
-	}
-	leaves, byMessage := make([]Digest, len(v.Keys)), make([]Digest, len(messages)-1)
-	if err := pool.For(ctx, len(byMessage), func(_ context.Context, i int) error {
-		byMessage[i] = sha256.Sum256(messages[1+i])
+	if len(hashes) < 2 {
 		return nil
-	}); err != nil {
-		return p, err
 	}
-	for i, leaf := range byMessage {
-		h, _, err := wire.Parse(messages[1+i])
+	leaves := make([]Digest, len(v.Keys))
+	for i, leaf := range hashes[1:] {
+		h, _, err := wire.Parse(p.Messages[1+i])
 		if err != nil || h.To >= len(leaves) {
-			return p, errors.New("a message is filed under no client")
+			return errors.New("a message is filed under no client")
 		}
 		leaves[h.To] = leaf
 	}
 	p.tree = merkle.New(leaves)
 	p.Filed = p.tree.Root()
-	return p, nil
+	return nil
 }
 
 // Sign makes a post.
 func (v View) Sign(ctx context.Context, key ed25519.PrivateKey, from int, extra []byte, messages []engine.Message) (*Post, error) {
-	p, err := v.digest(ctx, messages)
-	p.From, p.Extra = from, extra
+	p, hashes := &Post{Seal: Seal{From: from, Extra: extra}, Messages: messages}, make([]Digest, len(messages))
+	err := pool.For(ctx, len(messages), func(_ context.Context, i int) error {
+		hashes[i] = sha256.Sum256(messages[i])
+		return nil
+	})
+	if err == nil {
+		err = v.digest(p, hashes)
+	}
 	p.Signature = ed25519.Sign(key, v.statement(from, p.Hash()))
-	return &p, err
+	return p, err
 }
 
 // Encode returns pieces that follow one another, without copying the messages.
 func (p *Post) Encode() [][]byte {
-	w := wire.Writer{Version}
+	w := wire.Writer{p.version}
 	p.write(&w)
-	return frame(w, p.Messages)
+	return frame(w, p.Messages, nil)
 }
 
-// frame appends the messages' lengths to a header, and the messages to that.
-func frame(header wire.Writer, messages []engine.Message) [][]byte {
+// frame appends the messages' lengths to a header, and the messages to that. Their lengths include
+// any stored bodies.
+func frame(header wire.Writer, messages []engine.Message, bodies []*io.SectionReader) [][]byte {
 	header.Int(int64(len(messages)))
-	for _, m := range messages {
-		header.Int(int64(len(m)))
+	for i, m := range messages {
+		size := int64(len(m))
+		if bodies != nil && bodies[i] != nil {
+			size += bodies[i].Size()
+		}
+		header.Int(size)
 	}
 	return append([][]byte{header}, messages...)
 }
 
-func unframe(r *wire.Reader, most int) []engine.Message {
-	var sizes []int
+func readSizes(r *wire.Reader, most int) (sizes []int) {
 	for left := r.Count(most); left > 0 && r.Err() == nil; left-- {
 		sizes = append(sizes, r.Count(1<<31-1))
 	}
-	messages := make([]engine.Message, len(sizes))
-	for i, size := range sizes {
-		messages[i] = r.Next(size)
-	}
-	return messages
+	return sizes
 }
 
-func readVersion(r *wire.Reader) {
-	if version := r.Byte(); version != Version {
-		r.Fail(fmt.Errorf("it has board version %d, and this build speaks %d", version, Version))
+func (v View) readVersion(r *wire.Reader) {
+	if version := r.Byte(); version != v.version() {
+		r.Fail(fmt.Errorf("it has board version %d, and the roster has %d", version, v.version()))
 	}
 }
+
+// sealLimit bounds what precedes the messages of a post.
+func (v View) sealLimit() int64 { return 256 + 40*int64(len(v.Keys)) }
 
 // PostLimit bounds an encoded post, given the engine's bound on its messages.
-func (v View) PostLimit(messages int64) int64 { return messages + 256 + 40*int64(len(v.Keys)) }
-
-// ParsePost decodes and verifies a post, which keeps referring to data.
-func (v View) ParsePost(ctx context.Context, data []byte) (*Post, error) {
-	r := wire.NewReader(data)
-	readVersion(r)
-	seal, messages := v.readSeal(r), unframe(r, len(v.Keys)+1)
-	if err := r.Close(); err != nil {
-		return nil, fmt.Errorf("the post is malformed: %w", err)
-	}
-	if err := v.verify(seal); err != nil {
-		return nil, err
-	}
-	p, err := v.digest(ctx, messages)
-	if err == nil && (p.Head != seal.Head || p.Filed != seal.Filed) {
-		err = errors.New("the post's messages are not the ones that were signed")
-	}
-	p.Seal = seal
-	return &p, err
-}
+func (v View) PostLimit(messages int64) int64 { return messages + v.sealLimit() }
 
 // Citation stands for the check string and the envelope that a dealer gave a holder.
 func Citation(check, envelope Digest) []byte {

@@ -4,11 +4,14 @@ import (
 	"bytes"
 	"context"
 	"crypto/ed25519"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"strings"
 	"testing"
+	"testing/iotest"
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/wire"
@@ -24,15 +27,36 @@ func sample() (view View, post, delivery []byte) {
 	}
 	p, _ := view.Sign(context.Background(), key, 1, slices.Concat(ContextHash("model"), Citation(Digest{1}, Digest{2})), messages)
 	posts := []*Post{1: p, 4: nil}
-	d := NewDelivery(view.Stage, 0, NewRecord(view.Stage, posts, []byte("inner")), posts, []engine.Message{messages[0], messages[2]})
-	return view, slices.Concat(p.Encode()...), slices.Concat(d.Encode()...)
+	d := view.NewDelivery(0, view.NewRecord(posts, []byte("inner")), posts, []engine.Message{messages[0], messages[2]})
+	encoded, _ := d.Open()
+	delivery, _ = io.ReadAll(encoded)
+	return view, slices.Concat(p.Encode()...), delivery
 }
 
 func TestTheFormatMatchesItsSample(t *testing.T) {
 	_, post, delivery := sample()
-	want, err := os.ReadFile(fmt.Sprintf("testdata/deal-v%d.hex", Version))
+	want, err := os.ReadFile("testdata/deal-v1.hex")
 	if got := fmt.Sprintf("%x %x", post, delivery); err != nil || got != string(bytes.TrimSpace(want)) {
 		t.Errorf("got %s", got)
+	}
+}
+
+func TestAStoredPostGivesTheSameDelivery(t *testing.T) {
+	view, post, want := sample()
+	p, err := view.ReadPost(iotest.OneByteReader(bytes.NewReader(post)), int64(len(post)))
+	if err != nil || len(p.Messages[2]) != wire.HeaderSize {
+		t.Fatal("the envelope is in memory", err)
+	}
+	p.StoredIn(bytes.NewReader(post))
+	posts := []*Post{1: p, 4: nil}
+	got, size := view.NewDelivery(0, view.NewRecord(posts, []byte("inner")), posts, []engine.Message{p.Messages[0], p.Messages[2]}).Open()
+	if err := iotest.TestReader(got, want); err != nil || size != int64(len(want)) {
+		t.Error(size, err)
+	}
+	for end := range post {
+		if _, err := view.ReadPost(bytes.NewReader(post[:end]), int64(len(post))); !errors.Is(err, ErrCutOff) {
+			t.Fatalf("after %d bytes: %v", end, err)
+		}
 	}
 }
 
@@ -89,8 +113,12 @@ func FuzzPostsAndDeliveries(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		messages, err := view.read(data)
-		if p, unparsed := view.ParsePost(t.Context(), data); unparsed == nil {
+		p, unparsed := view.ParsePost(data)
+		if unparsed == nil {
 			messages, err = p.Messages, nil
+		}
+		if _, unread := view.ReadPost(bytes.NewReader(data), int64(len(data))); (unread == nil) != (unparsed == nil) {
+			t.Errorf("as a stream: %v; in memory: %v", unread, unparsed)
 		}
 		if err == nil && slices.ContainsFunc(messages, func(m []byte) bool { return len(m) <= wire.HeaderSize || !bytes.Contains(post, m) }) {
 			t.Errorf("passed %q", messages)

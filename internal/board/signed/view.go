@@ -14,8 +14,8 @@ import (
 	"github.com/eiffel/eiffel/internal/wire"
 )
 
-// Version is the first byte of every post and record.
-const Version = 1
+// The first byte of every post and record is its roster's version.
+const longVersion, shortVersion = 1, 2
 
 // A Digest is a hash.
 type Digest = merkle.Digest
@@ -42,17 +42,14 @@ const (
 	Dispute   = Stage(engine.StepDispute)
 	Aggregate = Stage(engine.StepAggregate)
 
-	// Clients confirm the challenge before they answer it, and the accepted list before they sum it.
+	// Clients confirm the accepted list before they sum it, and in the long round, the challenge
+	// before they answer it.
 	ConfirmChallenge Stage = 64
 	ConfirmAccepted  Stage = 65
 )
 
 // Confirms reports whether the stage is one of those two.
 func (s Stage) Confirms() bool { return s == ConfirmChallenge || s == ConfirmAccepted }
-
-// NeedsQuorum reports whether a client goes on only if a quorum has posted on its view. Those
-// at Announce share its context, and those at Commit its predicate.
-func (s Stage) NeedsQuorum() bool { return s <= Commit || s.Confirms() }
 
 func (s Stage) String() string {
 	if s.Confirms() {
@@ -79,6 +76,7 @@ func Quorum(n, m int) int { return (n+m)/2 + 1 }
 // A View is the board as one party sees it, while a stage is open.
 type View struct {
 	Keys  []ed25519.PublicKey // of the cohort
+	Short bool                // the round
 	Round uint32
 	Stage Stage
 	Board Digest // of the session, the round and every record so far
@@ -94,7 +92,21 @@ func Session(roster Digest, cohort int) Digest {
 // NewView starts the chain of a round, as it is announced to clients.
 func NewView(session Digest, keys []ed25519.PublicKey, round uint32, dim int, metadata []byte) View {
 	board := hash("round", session[:], fmt.Appendln(nil, round, dim), metadata)
-	return View{keys, round, Announce, board, cache.NewVerifier(cache.NewLRUCache(len(keys)))}
+	decoded := cache.NewVerifier(cache.NewLRUCache(len(keys)))
+	return View{Keys: keys, Round: round, Stage: Announce, Board: board, decoded: decoded}
+}
+
+func (v View) version() byte {
+	if v.Short {
+		return shortVersion
+	}
+	return longVersion
+}
+
+// NeedsQuorum reports whether a client goes on only if a quorum has posted on its view. Those at Commit
+// share its terms. In the long round, those at Announce share its context.
+func (v View) NeedsQuorum() bool {
+	return v.Stage == Commit || v.Stage.Confirms() || v.Stage == Announce && !v.Short
 }
 
 // After returns the view once a record has closed this stage, and the engine has opened a step.
@@ -110,7 +122,7 @@ func (v View) statement(from int, post Digest) []byte {
 	return d[:]
 }
 
-// ContextHash is the extra part of an announcement.
+// ContextHash is the extra part of an announcement, and in the short round, part of the terms.
 func ContextHash(context string) []byte {
 	d := hash("context", []byte(context))
 	return d[:]

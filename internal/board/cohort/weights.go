@@ -1,0 +1,41 @@
+package cohort
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/eiffel/eiffel/engine"
+)
+
+// CheckWeights refuses what a round would, and names the client.
+func CheckWeights(weights []float64, name func(client int) string) error {
+	const most, widest = 1e100, 1e9
+	for client, w := range weights {
+		if !(w >= 1/most && w <= most) {
+			return fmt.Errorf("the weight of %s is %g; it must be positive, from %g to %g", name(client), w, 1/most, most)
+		}
+	}
+	if weights != nil && slices.Max(weights) > widest*slices.Min(weights) {
+		return fmt.Errorf("the weights are from %g to %g, and the largest may be %g times the least",
+			slices.Min(weights), slices.Max(weights), widest)
+	}
+	return nil
+}
+
+// Exposed lists the clients that outweigh the lightest MinAccepted - m - 1 others together. The server
+// picks the accepted, so it can have a sum in which such a client's update stands out.
+func Exposed(config engine.Config, weights []float64) (clients []int) {
+	if weights == nil {
+		return nil
+	}
+	var cover float64 // a client among these never outweighs them, so it need not be left out
+	for _, w := range slices.Sorted(slices.Values(weights))[:config.MinAccepted-config.Malicious-1] {
+		cover += w
+	}
+	for client, w := range weights {
+		if w > cover {
+			clients = append(clients, client)
+		}
+	}
+	return clients
+}

@@ -1,0 +1,122 @@
+package node
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/board/roster"
+	"github.com/eiffel/eiffel/internal/machine"
+	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/node/internal/store"
+)
+
+// terms returns what servers must agree on: a seed for the projection, the hash of the rule under
+// it, and the hash of what clients go by when they join. It gives the round that rule.
+func (s *Server) terms(r *round, seed ff.Seed) (terms []byte, err error) {
+	config := s.roster.Cohorts[0].Config
+	config.Clients = len(s.roster.Clients)
+	if r.rule, err = config.Compile(r.Predicate.Seeded(seed), engine.Round{Dim: r.Dim, Weights: s.roster.Weights()}); err != nil {
+		return nil, err
+	}
+	var w wire.Writer
+	if s.roster.Version() > 1 { // the board may have served another roster
+		w.Bytes([]byte(s.roster.Fingerprint()))
+	}
+	w.Int(int64(r.Dim))
+	w.Bytes([]byte(r.Context))
+	ruleHash, joinHash := sha256.Sum256(r.rule.Bytes()), sha256.Sum256(append(w, r.Metadata...))
+	return slices.Concat(seed[:], ruleHash[:], joinHash[:]), nil
+}
+
+// begin stores the round's terms and its model, or adopts those that are stored.
+func (s *Server) begin(ctx context.Context, r *round) error {
+	switch {
+	case len(r.Metadata) > maxMetadata:
+		return fmt.Errorf("the round's metadata has %d bytes, and the limit is %d", len(r.Metadata), maxMetadata)
+	case len(r.Model) > maxModel:
+		return fmt.Errorf("the round's model has %d bytes, and the limit is %d", len(r.Model), maxModel)
+	case r.Model != nil && r.Context != "":
+		return errors.New("a round with a model has that model's hash for its context, and takes no other")
+	case r.Model != nil:
+		r.Context = modelHash(r.Model)
+	}
+	if err := s.settleTerms(ctx, r); err != nil {
+		return err
+	}
+	return s.storeModel(ctx, r)
+}
+
+func (s *Server) settleTerms(ctx context.Context, r *round) error {
+	for {
+		journal := s.store.Journal(beginJournal(r.Number))
+		entries, err := journal.Read(ctx)
+		if err != nil {
+			return err
+		}
+		var stored []byte
+		projection := ff.RandomSeed()
+		if len(entries) > 0 {
+			stored = entries[len(entries)-1]
+			copy(projection[:], stored)
+		}
+		terms, err := s.terms(r, projection)
+		if err == nil {
+			err = s.fit(r)
+		}
+		if err != nil || bytes.Equal(terms, stored) {
+			return err
+		}
+		if stored != nil {
+			onlyTheRule := bytes.HasSuffix(stored, terms[len(terms)-sha256.Size:])
+			if err := s.checkUnpublished(ctx, r.Number, onlyTheRule); err != nil {
+				return err
+			}
+		}
+		if err := journal.Append(ctx, terms); !errors.Is(err, store.ErrConflict) {
+			return err
+		}
+	}
+}
+
+// fit says what a round will take, and refuses one that this process could not hold. Its share of a
+// cluster's cohorts is not known, so there it counts one.
+func (s *Server) fit(r *round) error {
+	if r.Bounds != nil && len(r.Bounds) != r.rule.Bits() {
+		return fmt.Errorf("the round has %d adaptive bounds, and its predicate clips to %d", len(r.Bounds), r.rule.Bits())
+	}
+	estimate, err := s.roster.Cohorts[0].Config.Estimate(r.rule)
+	if err != nil {
+		return err
+	}
+	memory, clients := estimate.ServerMemory, len(s.roster.Clients)
+	if s.cluster == nil {
+		memory *= int64(len(s.roster.Cohorts))
+	}
+	if err := machine.Fit(fmt.Sprintf("a round of %d clients and %d dimensions", clients, r.Dim), memory); err != nil {
+		return err
+	}
+	s.log.Info("round planned", "round", r.Number, "profile", roster.ProfileName(s.roster.Profile),
+		"client_traffic", machine.Bytes(estimate.Traffic), "server_traffic", machine.Bytes(estimate.Traffic*int64(clients)),
+		"client_memory", machine.Bytes(estimate.ClientMemory), "server_memory", machine.Bytes(memory))
+	return nil
+}
+
+// checkUnpublished allows new terms if no other server has the old ones, and no client has acted on what differs.
+func (s *Server) checkUnpublished(ctx context.Context, number uint32, onlyTheRule bool) error {
+	for c := range s.roster.Cohorts {
+		entries, err := s.store.Journal(cohortJournal(number, c)).Read(ctx)
+		if err != nil {
+			return err
+		}
+		if s.cluster != nil || slices.ContainsFunc(entries, func(e []byte) bool { return !onlyTheRule || e[0] == closeEntry }) {
+			return fmt.Errorf("round %d: %w", number, ErrRoundMismatch)
+		}
+	}
+	return nil
+}

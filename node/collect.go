@@ -1,0 +1,178 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/board/signed"
+	"github.com/eiffel/eiffel/internal/machine"
+	"github.com/eiffel/eiffel/node/internal/store"
+)
+
+// A client that waits for the terms asks again within longPoll. After this long it is taken to have gone.
+const joinLapse = 3 * longPoll
+
+// A stepClock has the moments from which a step's deadline follows.
+type stepClock struct {
+	opened time.Time
+	enough time.Time // since when enough clients have joined, or zero
+}
+
+// collect takes posts until nobody is expected, or time is up.
+func (h *host) collect(ctx context.Context) error {
+	clock := stepClock{opened: time.Now()}
+	timeout, tick := time.NewTimer(0), time.Tick(time.Second)
+	defer timeout.Stop()
+	for place := range h.flows {
+		h.flows[place].reset()
+	}
+	for waiting, seconds := h.show(), 0; len(waiting) > 0; {
+		left := time.Until(h.deadline(&clock, waiting))
+		if left <= 0 {
+			h.giveUpOn(waiting, time.Since(clock.opened))
+			return nil
+		}
+		timeout.Reset(left)
+		var err error
+		select {
+		case first := <-h.submissions:
+			err = h.commit(ctx, first)
+			waiting = h.show()
+		case <-tick:
+			seconds++
+			h.logWaiting(waiting, seconds)
+			if h.dropLapsed() {
+				waiting = h.show()
+			}
+			err = cmp.Or(h.checkSoleWriter(ctx), h.shareFirstJoin(ctx))
+		case <-timeout.C:
+		case <-ctx.Done():
+			err = context.Cause(ctx)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// deadline returns when the last of the clients that are still expected runs out of time.
+func (h *host) deadline(clock *stepClock, waiting []int) (latest time.Time) {
+	step := clock.opened.Add(h.server.config.StepTimeout)
+	if h.View().Stage == signed.Announce {
+		step = h.joinDeadline(clock)
+	}
+	for _, place := range waiting {
+		if own := h.flows[place].deadline(step, &h.server.config); own.After(latest) {
+			latest = own
+		}
+	}
+	return latest
+}
+
+func (h *host) joinDeadline(clock *stepClock) time.Time {
+	config, now := &h.server.config, time.Now()
+	count, enough := h.Joined()
+	if count > 0 {
+		h.round.firstJoin.CompareAndSwap(nil, &now)
+	}
+	start := clock.opened
+	if config.AwaitFirst {
+		start = *cmp.Or(h.round.firstJoin.Load(), &now)
+	}
+	deadline := start.Add(config.JoinTimeout)
+	if !enough || config.JoinGrace == 0 {
+		clock.enough = time.Time{}
+		return deadline
+	}
+	clock.enough = cmp.Or(clock.enough, now)
+	if grace := clock.enough.Add(config.JoinGrace); grace.Before(deadline) {
+		return grace
+	}
+	return deadline
+}
+
+// shareFirstJoin starts the clocks of the cohorts at other servers too.
+func (h *host) shareFirstJoin(ctx context.Context) error {
+	if h.server.cluster == nil || !h.server.config.AwaitFirst || h.firstJoinShared {
+		return nil
+	}
+	journal := fmt.Sprint("joined.", h.round.Number)
+	entry, err := h.server.store.First(ctx, journal)
+	if err == nil && entry == nil && h.round.firstJoin.Load() != nil {
+		entry, err = h.server.store.Decide(ctx, journal, []byte{1})
+	}
+	if entry != nil {
+		h.round.firstJoin.CompareAndSwap(nil, new(time.Now()))
+		h.firstJoinShared = true
+	}
+	return err
+}
+
+// dropLapsed reports whether any client has stopped waiting for the terms.
+func (h *host) dropLapsed() (dropped bool) {
+	if h.View().Stage != signed.Announce {
+		return false
+	}
+	for place, asked := range h.asked {
+		if time.Since(asked) > joinLapse {
+			h.Leave(place)
+			delete(h.asked, place)
+			dropped = true
+		}
+	}
+	return dropped
+}
+
+func (h *host) logWaiting(waiting []int, seconds int) {
+	if seconds != 2 && seconds%15 != 0 {
+		return
+	}
+	details := []any{"step", h.View().Stage.String(), "for", h.server.roster.Names(h.cohort, waiting...)}
+	var moved, due int64
+	for _, place := range waiting {
+		own, whole := h.flows[place].progress()
+		moved, due = moved+own, due+whole
+	}
+	if moved < due {
+		details = append(details, "moved", machine.Bytes(moved), "of", machine.Bytes(due))
+	}
+	h.log.Info("waiting", details...)
+}
+
+func (h *host) giveUpOn(waiting []int, after time.Duration) {
+	stage := h.View().Stage
+	h.server.metrics.clients.WithLabelValues("timed_out").Add(float64(len(waiting)))
+	h.log.Warn("step timed out", "step", stage.String(), "after", after.Round(time.Millisecond),
+		"missing", h.server.roster.Names(h.cohort, waiting...))
+	for _, place := range waiting {
+		if moved, due := h.flows[place].progress(); moved < due && h.tooSlow[place] == "" {
+			h.tooSlow[place] = fmt.Sprintf("in the %v step its transfer stalled, or fell under %s a second, after %s of %s",
+				stage, machine.Bytes(h.server.config.LeastRate), machine.Bytes(moved), machine.Bytes(due))
+		}
+	}
+}
+
+// explainSlowness mends the reasons of clients whose posts were on their way.
+func (h *host) explainSlowness(result *engine.Result) {
+	for i, x := range result.Rejected {
+		if x.Reason == engine.Absent || x.Reason == engine.BadReveal {
+			result.Rejected[i].Detail = cmp.Or(h.tooSlow[x.Client], x.Detail)
+		}
+	}
+}
+
+// checkSoleWriter notices another server early. The next append would too.
+func (h *host) checkSoleWriter(ctx context.Context) error {
+	if h.server.cluster == nil {
+		return nil
+	}
+	entries, err := h.journal.Read(ctx)
+	if entries != nil {
+		return store.ErrConflict
+	}
+	return err
+}

@@ -1,0 +1,160 @@
+package node
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/board"
+	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/node/internal/store"
+)
+
+// A cohort's journal has two kinds of entry. Every append is a compare-and-set, so a step closes
+// in one way only, and after every post that was acknowledged for it.
+const (
+	postsEntry = 'P' // a blob, and the sizes of the posts in it
+	closeEntry = 'C' // the ledger's closing
+)
+
+// commit takes all the submissions that are at hand, stores the small posts among them in one write,
+// and only then answers.
+func (h *host) commit(ctx context.Context, first submission) error {
+	batch := []submission{first}
+	for more := true; more && len(batch) < len(h.flows); {
+		select {
+		case next := <-h.submissions:
+			batch = append(batch, next)
+		default:
+			more = false
+		}
+	}
+	var small [][]byte
+	verdicts := make([]error, len(batch))
+	for i, x := range batch {
+		verdicts[i] = h.take(x)
+		switch {
+		case errors.Is(verdicts[i], engine.ErrUnreadable):
+			return verdicts[i]
+		case verdicts[i] != nil || x.post == nil:
+		case x.encoded != nil:
+			small = append(small, x.encoded)
+		default:
+			if err := h.appendPosts(ctx, x.blob, x.blob.Size); err != nil {
+				return err
+			}
+		}
+	}
+	if err := h.storeSmall(ctx, small); err != nil {
+		return err
+	}
+	for i, x := range batch {
+		x.verdict <- verdicts[i]
+	}
+	return nil
+}
+
+func (h *host) take(x submission) error {
+	switch {
+	case x.post == nil:
+		h.asked[x.place] = time.Now()
+		return h.Join(x.place, x.context)
+	case x.board != h.View().Board:
+		return board.ErrLate
+	}
+	return h.Take(x.post)
+}
+
+func (h *host) storeSmall(ctx context.Context, posts [][]byte) error {
+	if posts == nil {
+		return nil
+	}
+	blob, err := h.server.store.Put(ctx, h.round.Number, posts)
+	if err != nil {
+		return err
+	}
+	var sizes []int64
+	for _, post := range posts {
+		sizes = append(sizes, int64(len(post)))
+	}
+	return h.appendPosts(ctx, blob, sizes...)
+}
+
+func (h *host) appendPosts(ctx context.Context, blob store.Blob, sizes ...int64) error {
+	entry := appendBlob(wire.Writer{postsEntry}, blob)
+	for _, size := range sizes {
+		entry.Int(size)
+	}
+	return h.journal.Append(ctx, entry)
+}
+
+// resume opens the ledger, and brings it to where the journal ends.
+func (h *host) resume(ctx context.Context) error {
+	entries, err := h.journal.Read(ctx)
+	if err == nil {
+		err = h.replay(ctx, entries)
+	}
+	if errors.Is(err, board.ErrDiverged) {
+		err = fmt.Errorf("%w: %w", err, ErrRoundMismatch)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot resume round %d: %w", h.round.Number, err)
+	}
+	if entries != nil {
+		h.log.Info("resumed", "step", h.View().Stage.String(), "posts", h.Posted().Len())
+	}
+	return nil
+}
+
+func (h *host) replay(ctx context.Context, entries [][]byte) (err error) {
+	var closings [][]byte
+	for _, entry := range entries {
+		if closing, is := bytes.CutPrefix(entry, []byte{closeEntry}); is {
+			closings = append(closings, closing)
+		}
+	}
+	asked := board.Round{Invitation: h.round.invitation().forBoard(), Rule: h.round.rule, Context: h.round.Context}
+	if h.Ledger, err = board.NewLedger(ctx, h.server.roster, h.cohort, asked, closings); err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		r := wire.NewReader(entry)
+		if r.Byte() == postsEntry {
+			err = h.replayPosts(ctx, r)
+		} else {
+			err = h.Replay(ctx, r.Rest())
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// replayPosts verifies them again, which finds any damage.
+func (h *host) replayPosts(ctx context.Context, entry *wire.Reader) error {
+	blob := readBlob(entry)
+	stored, err := h.server.store.Reader(ctx, blob)
+	if err != nil {
+		return err
+	}
+	for offset := int64(0); entry.More(); {
+		size := min(max(entry.Int(), 0), h.PostLimit())
+		encoded := io.NewSectionReader(stored, offset, size)
+		post, err := h.View().ReadPost(bufio.NewReaderSize(encoded, bufferSize), size)
+		if err == nil {
+			post.StoredIn(encoded)
+			err = h.Take(post)
+		}
+		if err != nil {
+			return fmt.Errorf("a stored post is damaged, so the round must be abandoned: %w", err)
+		}
+		offset += size
+	}
+	return nil
+}

@@ -1,0 +1,54 @@
+package node
+
+import (
+	"net"
+	"slices"
+	"sync"
+
+	"github.com/eiffel/eiffel/internal/board/signed"
+)
+
+// A line bounds what one client can hold of the server.
+type line struct {
+	mu      sync.Mutex
+	conns   []net.Conn // the oldest first; some may have closed
+	upload  *request
+	refused signed.Digest // the board on which a post of its was last refused
+}
+
+func (l *line) admit(conn net.Conn) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !slices.Contains(l.conns, conn) {
+		l.conns = append(l.conns, conn)
+		if len(l.conns) > maxConnections {
+			_ = l.conns[0].Close()
+			l.conns = slices.Delete(l.conns, 0, 1)
+		}
+	}
+}
+
+// startUpload cuts off the client's earlier upload, which a retry has made pointless.
+func (l *line) startUpload(q *request) (end func()) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.upload != nil {
+		_ = l.upload.conn.Close()
+	}
+	l.upload = q
+	return func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		if l.upload == q {
+			l.upload = nil
+		}
+	}
+}
+
+// firstRefusal keeps a client from filling the log.
+func (l *line) firstRefusal(board signed.Digest) (first bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	first, l.refused = l.refused != board, board
+	return first
+}
