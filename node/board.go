@@ -11,13 +11,23 @@ import (
 )
 
 func openStore(ctx context.Context, options store.Options, cluster *Cluster) (*store.Store, error) {
-	switch {
-	case cluster != nil && cluster.URL != "":
-		options.URL, options.NATS, options.Replicas = cluster.URL, cluster.options(), cmp.Or(cluster.Replicas, 3)
-	case cluster != nil || options.Dir == "":
-		return nil, errors.New("the board needs a folder, or a cluster's URL")
+	options, err := locate(options, cluster)
+	if err != nil {
+		return nil, err
 	}
 	return store.Open(ctx, options)
+}
+
+// locate adds the cluster, if there is one, to a board's options.
+func locate(options store.Options, cluster *Cluster) (store.Options, error) {
+	switch {
+	case cluster != nil && cluster.URL != "":
+		options.URL, options.NATS = cluster.URL, cluster.options()
+		options.Replicas = cmp.Or(cluster.Replicas, 3)
+	case cluster != nil || options.Dir == "":
+		return options, errors.New("the board needs a folder, or a cluster's URL")
+	}
+	return options, nil
 }
 
 // NextRound returns the number of the first round that has no result.

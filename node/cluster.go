@@ -135,7 +135,12 @@ func (c *cluster) work(task store.Task) error {
 		c.log.Info("hosting", "round", task.Round, "cohort", task.Cohort)
 		err = c.host(r, task.Cohort)
 	}
-	if err != nil && !errors.Is(err, store.ErrConflict) && !errors.Is(err, store.ErrDropped) {
+	if errors.Is(err, store.ErrDropped) {
+		if over, _ := c.isOver(c.life, task.Round, task.Cohort); over {
+			return nil // another server ended it, and its posts went
+		}
+	}
+	if err != nil && !errors.Is(err, store.ErrConflict) {
 		r.fail(err)
 	}
 	return err

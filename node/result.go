@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/eiffel/eiffel/engine"
@@ -89,16 +87,17 @@ func (s *Server) Result(ctx context.Context, round uint32) (*Result, error) {
 	return r.forCaller(ctx, s.store)
 }
 
-// ReadResult is [Server.Result] without a server, from the folder of one that is not running or
-// from a cluster. Round 0 is the last that ended.
+// ReadResult is [Server.Result] without a server, from its folder or from a cluster. Round 0 is
+// the last that ended. It writes nothing, and reads an intact round from a damaged folder too.
 func ReadResult(ctx context.Context, roster *Roster, dir string, cluster *Cluster, round uint32) (*Result, error) {
 	if roster == nil {
 		return nil, errors.New("a board is found by its roster, and there is none")
 	}
-	if _, err := os.Stat(filepath.Join(dir, "jetstream")); cluster == nil && err != nil {
-		return nil, fmt.Errorf("there is no board in %s", dir)
+	options, err := locate(store.Options{Name: roster.inner.Board(), Dir: dir}, cluster)
+	if err != nil {
+		return nil, err
 	}
-	board, err := openStore(ctx, store.Options{Name: roster.inner.Board(), Dir: dir, MustExist: true}, cluster)
+	board, err := store.OpenView(ctx, options)
 	if err != nil {
 		return nil, err
 	}

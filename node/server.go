@@ -77,7 +77,7 @@ func orSilent(log *slog.Logger) *slog.Logger { return cmp.Or(log, slog.New(slog.
 func NewServer(ctx context.Context, listener net.Listener, config ServerConfig) (*Server, error) {
 	s, tlsConfig, err := newServer(config)
 	if err == nil {
-		s.store, err = openStore(ctx, store.Options{Name: s.roster.Board(), Dir: config.Dir}, config.Cluster)
+		s.store, err = openStore(ctx, store.Options{Name: s.roster.Board(), Dir: config.Dir, Log: s.log}, config.Cluster)
 	}
 	if err == nil && config.Cluster != nil {
 		if s.cluster, err = joinCluster(ctx, s, listener.Addr()); err != nil {

@@ -22,16 +22,18 @@ func natsServer() {
 	s.WaitForShutdown()
 }
 
-// startNATS returns three nodes by name, and their URLs.
-func (d *deployment) startNATS() (nodes map[string]*process, urls string) {
+// startNATS returns three nodes by name, and their URLs. It adds settings to their jetstream
+// blocks, and to the rest.
+func (d *deployment) startNATS(jetStream, settings string) (nodes map[string]*process, urls string) {
 	nodes, routes := map[string]*process{}, []string{freeAddress(), freeAddress(), freeAddress()}
 	for i, route := range routes {
 		name, address := fmt.Sprint("nats-", i), freeAddress()
 		d.check(os.WriteFile(d.path(name+".conf"), fmt.Appendf(nil, `
-			server_name: %s, listen: %q, authorization { user: eiffel, password: hunter2 }
-			jetstream { store_dir: %q, sync_interval: always }
-			cluster { name: test, listen: %q, routes: ["nats://%s"] }`,
-			name, address, d.path(name), route, strings.Join(routes, `", "nats://`)), 0o600))
+			server_name: %s, listen: %q, authorization { users: [{user: eiffel, password: hunter2}] }
+			jetstream { store_dir: %q, sync_interval: always, %s }
+			cluster { name: test, listen: %q, routes: ["nats://%s"] }
+			%s`,
+			name, address, d.path(name), jetStream, route, strings.Join(routes, `", "nats://`), settings), 0o600))
 		nodes[name], urls = d.startProgram("nats-server", name+".conf"), urls+",nats://eiffel:hunter2@"+address
 	}
 	for _, p := range nodes {
@@ -56,7 +58,7 @@ func TestTwoServersOnAClusterSurviveTheLossOfTheLeaderAndOfOneServer(t *testing.
 		t.Skip("slow")
 	}
 	d, second := newDeployment(t, 17, 256, "--cohort-size", "5", "--malicious", "1"), freeAddress()
-	nodes, urls := d.startNATS()
+	nodes, urls := d.startNATS("", "")
 	flags := []string{"--nats", urls, "--rounds", "3", "--project", "256"} // to all of 2^8 dimensions, which loses nothing
 	a, b := d.server(flags...), d.server(append(flags, "--listen", second, "--data", "second", "-o", "second-{round}.npy")...)
 	a.logs("listening")
@@ -94,6 +96,44 @@ func TestTwoServersOnAClusterSurviveTheLossOfTheLeaderAndOfOneServer(t *testing.
 		if log := s.stderr.String(); !strings.Contains(log, "msg=hosting") || strings.Contains(log, "hunter2") {
 			t.Error("a server hosted nothing, or logged a password")
 		}
+	}
+}
+
+func TestAFullClusterIsNamedAndTheRoundResumes(t *testing.T) {
+	t.Parallel()
+	if testing.Short() {
+		t.Skip("slow")
+	}
+	d := newDeployment(t, 4, 100_000)
+	nodes, urls := d.startNATS("max_file_store: 3MB", "max_payload: 512KB")
+	server := d.server("--nats", urls)
+	d.clients(4, 1, d.address)
+	server.failsWith("its store is full: raise max_file_store")
+	for name, p := range nodes {
+		p.kill()
+		config := strings.Replace(string(must(os.ReadFile(d.path(name+".conf")))), "3MB", "1GB", 1)
+		d.check(os.WriteFile(d.path(name+".conf"), []byte(config), 0o600))
+		d.startProgram("nats-server", name+".conf").logs("Server is ready")
+	}
+	d.summed(d.server("--nats", urls).reports()[0])
+}
+
+func TestARoundRunsOnAnAccountThatRequiresSizes(t *testing.T) {
+	t.Parallel()
+	if testing.Short() {
+		t.Skip("slow")
+	}
+	d := newDeployment(t, 4, 1000)
+	_, urls := d.startNATS("max_file_store: 100MB", `accounts { A {
+		users: [{user: a, password: b}], jetstream { max_bytes_required: true, max_file: 3GB }
+	} }`)
+	urls = strings.ReplaceAll(urls, "eiffel:hunter2", "a:b")
+	server := d.server("--nats", urls)
+	d.clients(4, 1, d.address)
+	d.summed(server.reports()[0])
+	d.start("result", "--roster", "roster.toml", "--nats", urls, "-o", "read.npy").succeeds()
+	if !slices.Equal(d.load("read.npy"), d.load("sum-1.npy")) {
+		t.Error("the stored sum differs")
 	}
 }
 

@@ -11,19 +11,31 @@ import (
 
 // In NATS a blob is the messages of a subject of its own, laid end to end.
 
-// maxUploads bounds the memory of uploads, and what waits in the connection before a request.
-const maxUploads = 4
+// slots bound the chunks that are under way in one direction: their memory, and what a ping or
+// a small request waits behind.
+type slots chan struct{}
+
+const maxTransfers = 4
+
+func (s slots) take(ctx context.Context) error {
+	select {
+	case s <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
+func (s slots) release() { <-s }
 
 func (s *Store) blobSubject(a address) string { return s.subject("blobs", a.String()) }
 
 // upload returns where it stored the data, which is elsewhere if a try was left in doubt.
 func (s *Store) upload(ctx context.Context, a address, data *io.SectionReader) (address, error) {
-	select {
-	case s.uploads <- struct{}{}:
-		defer func() { <-s.uploads }()
-	case <-ctx.Done():
-		return a, context.Cause(ctx)
+	if err := s.uploads.take(ctx); err != nil {
+		return a, err
 	}
+	defer s.uploads.release()
 	for {
 		err := s.publishChunks(ctx, s.blobSubject(a), data)
 		if !errors.Is(err, ErrConflict) { // which only a retry of our own can cause
@@ -34,14 +46,14 @@ func (s *Store) upload(ctx context.Context, a address, data *io.SectionReader) (
 }
 
 func (s *Store) publishChunks(ctx context.Context, subject string, data *io.SectionReader) (err error) {
-	buffer := make([]byte, min(data.Size(), chunkSize))
+	buffer := make([]byte, min(data.Size(), int64(s.chunkSize(s.blobs))))
 	var last uint64
 	for offset := int64(0); offset < data.Size(); offset += int64(len(buffer)) {
 		chunk := buffer[:min(int64(len(buffer)), data.Size()-offset)]
 		if n, err := data.ReadAt(chunk, offset); n < len(chunk) {
 			return diskError(s.dir, err)
 		}
-		if last, err = s.publish(ctx, subject, chunk, last); err != nil {
+		if last, err = s.publish(ctx, s.blobs, subject, chunk, last); err != nil {
 			return err
 		}
 	}
@@ -67,7 +79,11 @@ func (r *chunkReader) Read(b []byte) (int, error) {
 		if r.missing == 0 {
 			return 0, io.EOF
 		}
+		if err := r.store.downloads.take(r.ctx); err != nil {
+			return 0, err
+		}
 		message, err := r.store.next(r.ctx, r.store.blobs, r.subject, r.last)
+		r.store.downloads.release()
 		if err != nil {
 			return 0, err
 		}

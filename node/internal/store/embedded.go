@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
@@ -23,7 +24,7 @@ type embedded struct {
 	fail   context.CancelCauseFunc
 }
 
-func startEmbedded(dir string) (e *embedded, err error) {
+func startEmbedded(dir string, log *slog.Logger) (e *embedded, err error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, fmt.Errorf("cannot keep the board: %w", err)
 	}

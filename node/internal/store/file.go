@@ -200,14 +200,6 @@ func (s *Store) Expire(ctx context.Context, kind Kind, through uint32) error {
 
 func expiryJournals(kind Kind) string { return "expired." + string(kind) }
 
-// A View reads a board.
-type View interface {
-	First(ctx context.Context, name string) ([]byte, error)
-	Latest(ctx context.Context, prefix string) (word string, whole bool, err error)
-	OpenFile(ctx context.Context, f File) (io.ReadCloser, error)
-	Close()
-}
-
 func expiredThrough(ctx context.Context, board View, kind Kind) (uint32, error) {
 	word, _, err := board.Latest(ctx, expiryJournals(kind))
 	if err != nil || word == "" {

@@ -3,8 +3,12 @@ package store
 import (
 	"context"
 	"errors"
+	"net"
+	"slices"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/eiffel/eiffel/internal/wire"
 )
 
 // A chunk's first byte says where it lies in its entry. An entry exists once its last chunk does.
@@ -26,33 +30,48 @@ func (s *Store) Journal(name string) *Journal {
 
 // Read returns the entries that have come since the last Read or Append.
 func (j *Journal) Read(ctx context.Context) (entries [][]byte, err error) {
-	err = j.store.scan(ctx, j.store.journals, j.subject, j.last, func(sequence uint64, chunk []byte) {
-		if j.last = sequence; len(chunk) == 0 {
-			return
+	for {
+		message, err := j.store.next(ctx, j.store.journals, j.subject, j.last)
+		if message == nil {
+			return entries, err
+		}
+		chunk := message.Data
+		j.last = message.Sequence
+		if len(chunk) == 0 {
+			continue
 		}
 		if chunk[0]&firstChunk != 0 {
 			j.partial = []byte{} // whatever came before was cut off
 		}
-		if j.partial = append(j.partial, chunk[1:]...); chunk[0]&lastChunk != 0 {
+		j.partial = append(j.partial, chunk[1:]...)
+		if endsEntry(chunk) {
 			entries, j.partial = append(entries, j.partial), nil
 		}
-	})
-	return entries, err
+	}
 }
+
+func endsEntry(chunk []byte) bool { return len(chunk) > 0 && chunk[0]&lastChunk != 0 }
 
 // Append returns once the entry is stored. After [ErrConflict], read a new Journal from the start.
 func (j *Journal) Append(ctx context.Context, pieces ...[]byte) error {
-	place := byte(firstChunk)
-	return inChunks(pieces, 1, func(chunk []byte, last bool) error {
-		if chunk[0], place = place, 0; last {
-			chunk[0] |= lastChunk
+	rest, size := net.Buffers(slices.Clone(pieces)), wire.Size(pieces)
+	buffer := make([]byte, min(1+size, int64(j.store.chunkSize(j.store.journals))))
+	for place := byte(firstChunk); ; place = 0 {
+		n, _ := rest.Read(buffer[1:]) // which fails only at the end
+		size -= int64(n)
+		if size == 0 {
+			place |= lastChunk
 		}
-		sequence, err := j.store.publish(ctx, j.subject, chunk, j.last)
-		if err == nil {
-			j.last = sequence
+		buffer[0] = place
+		sequence, err := j.store.publish(ctx, j.store.journals, j.subject, buffer[:1+n], j.last)
+		if err != nil {
+			return err
 		}
-		return err
-	})
+		j.last = sequence
+		if size == 0 {
+			return nil
+		}
+	}
 }
 
 // First returns a journal's first entry, or nil.
@@ -85,15 +104,30 @@ func (s *Store) Decide(ctx context.Context, name string, proposal []byte) ([]byt
 // and whether it ends with a whole entry.
 func (s *Store) Latest(ctx context.Context, prefix string) (word string, whole bool, err error) {
 	subject := s.subject("journals", prefix+".")
-	err = s.retry(ctx, func(ctx context.Context) error {
-		message, err := s.journals.GetLastMsgForSubject(ctx, subject+"*")
-		if err == nil {
-			word, whole = message.Subject[len(subject):], len(message.Data) > 0 && message.Data[0]&lastChunk != 0
+	if cached, ok := s.latest.Load(prefix); ok { // asking for the last chunk would download it again
+		known := cached.(latestChunk)
+		if later, err := s.next(ctx, s.journals, subject+"*", known.sequence); later == nil {
+			return known.word, known.whole, err
 		}
+	}
+	var message *jetstream.RawStreamMsg
+	err = s.retry(ctx, func(ctx context.Context) (err error) {
+		message, err = s.journals.GetLastMsgForSubject(ctx, subject+"*")
 		return err
 	})
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
 		return "", false, nil
 	}
-	return word, whole, err
+	if err != nil {
+		return "", false, err
+	}
+	word, whole = message.Subject[len(subject):], endsEntry(message.Data)
+	s.latest.Store(prefix, latestChunk{sequence: message.Sequence, word: word, whole: whole})
+	return word, whole, nil
+}
+
+type latestChunk struct {
+	sequence uint64
+	word     string
+	whole    bool
 }

@@ -17,6 +17,7 @@ const lease = 4 * time.Second
 // says who has what. Neither is relied on for safety, which the journals' compare-and-set gives.
 type Queue struct {
 	store    *Store
+	tasks    jetstream.Stream
 	consumer jetstream.Consumer
 	hosts    jetstream.KeyValue
 }
@@ -27,13 +28,17 @@ func (s *Store) Queue(ctx context.Context) (*Queue, error) {
 	if err != nil {
 		return nil, err
 	}
-	q := &Queue{store: s}
+	q := &Queue{store: s, tasks: stream}
 	return q, s.retry(ctx, func(ctx context.Context) (err error) {
 		q.consumer, err = stream.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{Durable: "servers", AckWait: lease, MaxAckPending: -1})
-		if err == nil {
-			q.hosts, err = s.js.CreateOrUpdateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: s.name + "-hosts", Replicas: s.replicas})
+		if err != nil {
+			return err
 		}
-		return err
+		return s.limits.reserve("hosts", func(maxBytes int64) (err error) {
+			config := jetstream.KeyValueConfig{Bucket: s.name + "-hosts", Replicas: s.replicas, MaxBytes: maxBytes}
+			q.hosts, err = s.js.CreateOrUpdateKeyValue(ctx, config)
+			return err
+		})
 	})
 }
 
@@ -46,7 +51,8 @@ type Task struct {
 
 // Add queues a task, unless it is queued or held already.
 func (q *Queue) Add(ctx context.Context, round uint32, cohort int) error {
-	_, err := q.store.publish(ctx, q.store.subject("tasks", fmt.Sprint(round, ".", cohort)), fmt.Appendln(nil, round, cohort), 0)
+	subject := q.store.subject("tasks", fmt.Sprint(round, ".", cohort))
+	_, err := q.store.publish(ctx, q.tasks, subject, fmt.Appendln(nil, round, cohort), 0)
 	if errors.Is(err, ErrConflict) {
 		return nil
 	}

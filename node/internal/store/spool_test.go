@@ -34,7 +34,7 @@ func noise(size int) []byte {
 // external starts a NATS server on loopback. In its configuration, STORE is a folder.
 func external(t *testing.T, config string) *server.Server {
 	dir := t.TempDir()
-	config = strings.ReplaceAll(config, "STORE", `'`+dir+`'`) + "\nlisten: '127.0.0.1:-1'"
+	config = "host: 127.0.0.1\nport: -1\n" + strings.ReplaceAll(config, "STORE", `'`+dir+`'`)
 	path := filepath.Join(dir, "nats.conf")
 	if err := os.WriteFile(path, []byte(config), 0o600); err != nil {
 		t.Fatal(err)

@@ -9,6 +9,8 @@ import (
 	"github.com/eiffel/eiffel/ff"
 )
 
+const chunkSize = maxMessage - headerRoom
+
 func open(t *testing.T, dir string) *Store {
 	s, err := Open(t.Context(), Options{Name: "test", Dir: dir})
 	if err != nil {
@@ -32,7 +34,7 @@ func TestJournalsAndBlobsOfAnySizeOutliveTheServer(t *testing.T) {
 	if err := rival.Append(ctx, []byte("x")); !errors.Is(err, ErrConflict) {
 		t.Errorf("a writer that had not read the journal got %v", err)
 	}
-	if _, err := s.publish(ctx, writer.subject, []byte{firstChunk, 'y'}, writer.last); err != nil { // and then its writer dies
+	if _, err := s.publish(ctx, s.journals, writer.subject, []byte{firstChunk, 'y'}, writer.last); err != nil { // and then its writer dies
 		t.Fatal(err)
 	}
 	s.Close()

@@ -1,0 +1,137 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+const (
+	// A cluster gets this long to answer a request, and this long to elect a leader or come back.
+	requestTimeout = 5 * time.Second
+	patience       = 2 * time.Minute
+	// After this long without an answer, which is more than an election takes, the log says why.
+	silence = 15 * time.Second
+)
+
+// retry repeats a request that a cluster failed to answer, as during an election. The request
+// may have taken effect all the same.
+func (s *Store) retry(ctx context.Context, request func(context.Context) error) error {
+	const failure = "the NATS cluster cannot keep the board: %w"
+	var full error // of a leader, which then gives way to a node that may have room
+	start, warned := time.Now(), false
+	for {
+		err := s.try(ctx, request)
+		waited := time.Since(start)
+		switch {
+		case err == nil || isAnswer(err):
+			return err
+		case ctx.Err() != nil:
+			return context.Cause(ctx)
+		case !s.Shared():
+			return s.embedded.explain(err)
+		case full != nil && waited > silence:
+			return fmt.Errorf(failure, s.nameLimit(full))
+		case hasCode(err, nodeIsFull) && s.replicas > 1:
+			full = err
+		case !passing(err):
+			return fmt.Errorf(failure, s.nameLimit(err))
+		case waited > patience:
+			return fmt.Errorf(failure, s.diagnose(ctx, err))
+		case waited > silence && !warned:
+			s.log.Warn("the NATS cluster does not answer; trying again", "error", s.diagnose(ctx, err))
+			warned = true
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(200 * time.Millisecond):
+		}
+	}
+}
+
+// try gives up on a request as soon as no answer can come.
+func (s *Store) try(ctx context.Context, request func(context.Context) error) error {
+	timeout, hopeless := requestTimeout, s.moves.next()
+	if !s.Shared() {
+		timeout, hopeless = patience, s.embedded.failed // only the disk can be slow
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	defer context.AfterFunc(hopeless, cancel)()
+	return request(ctx)
+}
+
+func isAnswer(err error) bool {
+	return errors.Is(err, ErrConflict) || errors.Is(err, ErrNoBoard) || errors.Is(err, jetstream.ErrMsgNotFound)
+}
+
+// JetStream's error codes.
+const (
+	accountIsFull     = 10002
+	noSuitableNodes   = 10005
+	nodeIsFull        = 10023
+	cannotReserve     = 10047
+	notEnabledAccount = jetstream.JSErrCodeJetStreamNotEnabledForAccount
+	notEnabled        = jetstream.JSErrCodeJetStreamNotEnabled
+	streamRefuses     = 10077
+)
+
+func hasCode(err error, codes ...jetstream.ErrorCode) bool {
+	api, ok := errors.AsType[*jetstream.APIError](err)
+	return ok && slices.Contains(codes, api.ErrorCode)
+}
+
+func passing(err error) bool {
+	if isOutOfRoom(err) || hasCode(err, notEnabled, notEnabledAccount, streamRefuses) {
+		return false
+	}
+	if api, ok := errors.AsType[*jetstream.APIError](err); ok {
+		return api.Code == 503 || hasCode(err, noSuitableNodes, jetstream.JSErrCodeStreamNotFound)
+	}
+	return !errors.Is(err, nats.ErrConnectionClosed) && !errors.Is(err, nats.ErrMaxPayload)
+}
+
+// ErrConflict means that a subject had grown since it was read. The write may be an earlier try
+// of the same one.
+var ErrConflict = errors.New("another write came first")
+
+// publish appends to a subject whose last message has this sequence number, or which is empty.
+func (s *Store) publish(ctx context.Context, stream jetstream.Stream, subject string, data []byte, last uint64) (sequence uint64, err error) {
+	tries := 0
+	err = s.retry(ctx, func(ctx context.Context) error {
+		tries++
+		ack, err := s.js.Publish(ctx, subject, data, jetstream.WithExpectLastSequencePerSubject(last))
+		if hasCode(err, jetstream.JSErrCodeStreamWrongLastSequence, jetstream.JSErrCodeStreamWrongLastSequenceConstant) {
+			return ErrConflict
+		}
+		if err == nil {
+			sequence = ack.Sequence
+		}
+		return err
+	})
+	if errors.Is(err, ErrConflict) && tries > 1 { // perhaps only the acknowledgement was lost
+		if stored, _ := s.next(ctx, stream, subject, last); stored != nil && bytes.Equal(stored.Data, data) {
+			return stored.Sequence, nil
+		}
+	}
+	return sequence, err
+}
+
+// next returns a subject's first message after a sequence number, or nil. It asks the stream's
+// leader, so it misses nothing that was acknowledged.
+func (s *Store) next(ctx context.Context, stream jetstream.Stream, subject string, after uint64) (message *jetstream.RawStreamMsg, err error) {
+	err = s.retry(ctx, func(ctx context.Context) (err error) {
+		message, err = stream.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(subject))
+		return err
+	})
+	if errors.Is(err, jetstream.ErrMsgNotFound) {
+		return nil, nil
+	}
+	return message, err
+}
