@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -115,5 +117,40 @@ func TestABoardWithResultsOfVersion2StillOpens(t *testing.T) {
 	playRounds(t, node.ServerConfig{Dir: dir}, 1)
 	if got := fates(t, dir, 4); got != "deleted [2.00 3.00] [3.00 3.00] [4.00 3.00]" {
 		t.Error(got)
+	}
+}
+
+func TestAFlippedBitCostsOneRoundAndNothingIsWritten(t *testing.T) {
+	const journal = "jetstream/*/streams/*-journals/msgs/1.blk"
+	for _, c := range []struct {
+		version, file, after string
+		want                 string
+	}{
+		{version: "v2", file: journal, after: "cohort.1.0", want: "deleted [2.00 3.00] [3.00 3.00]"},
+		{version: "v2", file: journal, after: "result.2", want: "deleted damaged [3.00 3.00]"},
+		{version: "v2", file: "files/*/sums/2/*", want: "deleted damaged [3.00 3.00]"},
+		{version: "v1", file: journal, after: "begin.1", want: "[6.00 3.00] damaged damaged"},
+	} {
+		dir := sampleBoard(t, c.version)
+		path := must(filepath.Glob(filepath.Join(dir, c.file)))[0]
+		data := must(os.ReadFile(path))
+		data[bytes.Index(data, []byte(c.after))+5] ^= 4
+		if err := os.WriteFile(path, data, 0o600); err != nil {
+			t.Fatal(err)
+		}
+		before := contents(dir)
+		if got := fates(t, dir, 3); got != c.want || !maps.Equal(contents(dir), before) {
+			t.Errorf("%v: %s, or the folder has changed", c, got)
+		}
+		if c.file != journal {
+			continue
+		}
+		_, err := node.NewServer(t.Context(), must(net.Listen("tcp", "127.0.0.1:0")), node.ServerConfig{
+			Roster: must(node.LoadRoster("testdata/v1/roster.toml")), Key: must(node.LoadKey("testdata/v1/hub.key")), Dir: dir,
+		})
+		before[filepath.Join(dir, "lock")] = ""
+		if !strings.Contains(fmt.Sprint(err), "damaged in "+path) || !maps.Equal(contents(dir), before) {
+			t.Errorf("%v: %v, or the server has changed the folder", c, err)
+		}
 	}
 }

@@ -15,7 +15,7 @@ import (
 var resultCommand = cli.Command{
 	Name:    "result",
 	Summary: "read an earlier round's result from the board",
-	Help:    "Reads the --data folder of a server that is not running, or a NATS cluster.",
+	Help:    "Reads a server's --data folder, or a NATS cluster, and writes to neither.",
 	Example: "eiffel result --roster roster.toml --data board --round 3 -o sum.safetensors",
 	Define: func(flags *pflag.FlagSet) cli.Run {
 		path := flags.String("roster", "", "the roster `FILE`")

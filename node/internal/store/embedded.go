@@ -34,6 +34,9 @@ func startEmbedded(dir string, log *slog.Logger) (e *embedded, err error) {
 	} else if !locked {
 		return nil, fmt.Errorf("another eiffel process has the board in %s: stop it, or use another folder", dir)
 	}
+	if err := inspect(dir, log); err != nil {
+		return nil, errors.Join(err, e.lock.Unlock())
+	}
 	e.failed, e.fail = context.WithCancelCause(context.Background())
 	e.server, err = server.NewServer(&server.Options{
 		ServerName: "eiffel", DontListen: true, NoSigs: true, JetStream: true, StoreDir: dir, SyncAlways: true,
