@@ -9,6 +9,10 @@ import (
 	"github.com/x448/float16"
 )
 
+// chunk is how many numbers are converted at a time. All tensors of a file share one buffer of
+// that many, since garbage from each would let the heap grow to twice the update.
+const chunk = 1 << 14
+
 // A dtype has one of NumPy's kinds, f, i, u or b, or else B for bfloat16.
 type dtype struct {
 	kind      byte
@@ -17,6 +21,8 @@ type dtype struct {
 }
 
 func (d dtype) isFloat() bool { return d.kind == 'f' || d.kind == 'B' }
+
+func (d dtype) isFloat64() bool { return d.kind == 'f' && d.size == 8 }
 
 // fitsFloat32 reports whether float32 holds every value exactly.
 func (d dtype) fitsFloat32() bool { return d.size <= 2 || d.kind == 'f' && d.size == 4 }
@@ -55,9 +61,7 @@ func decode[F float32 | float64](dst []F, d dtype, src []byte) {
 }
 
 // readTensor fills dst in row-major order. It reads r to its end, where a zip member's checksum is checked.
-func readTensor[F float32 | float64](dst []F, t stored, r io.Reader) error {
-	const chunk = 1 << 14
-	buffer, numbers := make([]byte, min(chunk, len(dst))*t.dtype.size), make([]F, min(chunk, len(dst)))
+func readTensor[F float32 | float64](dst []F, t stored, r io.Reader, buffer []byte) error {
 	place := columnMajor(t.Shape)
 	for part := range slices.Chunk(dst, chunk) {
 		raw := buffer[:len(part)*t.dtype.size]
@@ -73,9 +77,8 @@ func readTensor[F float32 | float64](dst []F, t stored, r io.Reader) error {
 			decode(part, t.dtype, raw)
 			continue
 		}
-		decode(numbers[:len(part)], t.dtype, raw)
-		for _, x := range numbers[:len(part)] {
-			dst[place()] = x
+		for number := range slices.Chunk(raw, t.dtype.size) {
+			decode(dst[place():][:1], t.dtype, number)
 		}
 	}
 	_, err := io.Copy(io.Discard, r)
@@ -103,19 +106,20 @@ func columnMajor(shape []int64) func() int64 {
 	}
 }
 
-// writeNumbers writes little-endian floats of 4 or 8 bytes.
-func writeNumbers(w io.Writer, values []float64, size int) error {
-	var buffer []byte
-	for part := range slices.Chunk(values, 1<<14) {
-		buffer = buffer[:0]
-		for _, x := range part {
-			if size == 8 {
-				buffer = binary.LittleEndian.AppendUint64(buffer, math.Float64bits(x))
-			} else {
-				buffer = binary.LittleEndian.AppendUint32(buffer, math.Float32bits(float32(x)))
+// writeNumbers writes a piece as little-endian floats.
+func writeNumbers(w io.Writer, p piece, buffer []byte) error {
+	for part := range slices.Chunk(p.values, chunk) {
+		raw := buffer[:len(part)*p.size]
+		if p.size == 8 {
+			for i, x := range part {
+				binary.LittleEndian.PutUint64(raw[8*i:], math.Float64bits(x))
+			}
+		} else {
+			for i, x := range part {
+				binary.LittleEndian.PutUint32(raw[4*i:], math.Float32bits(float32(x)))
 			}
 		}
-		if _, err := w.Write(buffer); err != nil {
+		if _, err := w.Write(raw); err != nil {
 			return err
 		}
 	}

@@ -132,13 +132,13 @@ func (f *File) selectTensors() error {
 	return nil
 }
 
-// Layout returns the names and shapes of the file's tensors.
+// Layout returns the names, shapes and widths of the file's tensors.
 func (f *File) Layout() Layout {
 	var l Layout
 	for _, t := range f.tensors {
-		l.Tensors, l.Float64 = append(l.Tensors, t.Tensor), l.Float64 || t.dtype.kind == 'f' && t.dtype.size == 8
+		l.Tensors = append(l.Tensors, t.Tensor)
 	}
-	return l
+	return l.withWidths(func(i int) bool { return f.tensors[i].dtype.isFloat64() })
 }
 
 // UpdateLayout is Layout for a file that must be within the limits of one update.
@@ -161,11 +161,12 @@ func (f *File) checkDim(l Layout) error {
 }
 
 func load[F float32 | float64](f *File, dst []F) error {
+	buffer := make([]byte, 8*min(chunk, len(dst)))
 	return f.with(func(file io.ReaderAt) error {
 		for _, t := range f.tensors {
 			r, err := t.open(file)
 			if err == nil {
-				err = readTensor(dst[:t.numbers()], t, r)
+				err = readTensor(dst[:t.numbers()], t, r, buffer)
 			}
 			if err != nil {
 				return t.blame(err)

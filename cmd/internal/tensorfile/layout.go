@@ -13,12 +13,30 @@ import (
 type Tensor struct {
 	Name  string  `json:"name"`
 	Shape []int64 `json:"shape"`
+	// Float32 exempts the tensor from [Layout.Float64].
+	Float32 bool `json:"float32,omitempty"`
 }
 
 // A Layout is the shape of one update.
 type Layout struct {
 	Tensors []Tensor `json:"tensors"` // by name
 	Float64 bool     `json:"float64"` // results are written as float64, not float32
+}
+
+// isWide reports whether the layout's tensor i is written as float64.
+func (l Layout) isWide(i int) bool { return l.Float64 && !l.Tensors[i].Float32 }
+
+// withWidths returns a copy whose wide tensors are those chosen. It marks tensors only if their
+// widths differ, so that any other layout has the metadata that version 0.1 gives it.
+func (l Layout) withWidths(isWide func(i int) bool) Layout {
+	marked := Layout{Tensors: slices.Clone(l.Tensors)}
+	for i := range marked.Tensors {
+		marked.Float64 = marked.Float64 || isWide(i)
+	}
+	for i := range marked.Tensors {
+		marked.Tensors[i].Float32 = marked.Float64 && !isWide(i)
+	}
+	return marked
 }
 
 func (t Tensor) numbers() int64 {
@@ -121,9 +139,12 @@ func (f *File) LoadReference(update Layout) ([]float64, error) {
 
 // Metadata returns the layout as a round announces it.
 func (l Layout) Metadata() []byte {
-	data, _ := json.Marshal(l) // it has only strings and integers
+	data, _ := json.Marshal(l.withWidths(l.isWide)) // it has only strings, integers and booleans
 	return data
 }
+
+// OneWidth returns the layout as version 0.1 saw it: all float64 if any tensor is.
+func (l Layout) OneWidth() Layout { return l.withWidths(func(int) bool { return l.Float64 }) }
 
 // ParseMetadata returns the layout of a round with dim numbers. If the metadata, which is
 // untrusted, describes none, that is a flat array.

@@ -64,17 +64,16 @@ func openMember(member *zip.File) (stored, io.Reader, error) {
 	return t, r, err
 }
 
-func writeNPZ(w io.Writer, tensors []Tensor, values []float64, size int) error {
+func writeNPZ(w io.Writer, pieces []piece, buffer []byte) error {
 	archive := zip.NewWriter(w)
-	for _, t := range tensors {
-		member, err := archive.CreateHeader(&zip.FileHeader{Name: t.Name + ".npy", Method: zip.Store})
+	for _, p := range pieces {
+		member, err := archive.CreateHeader(&zip.FileHeader{Name: p.Name + ".npy", Method: zip.Store})
 		if err != nil {
 			return err
 		}
-		if err := writeNPY(member, t, values[:t.numbers()], size); err != nil {
+		if err := writeNPY(member, p, buffer); err != nil {
 			return err
 		}
-		values = values[t.numbers():]
 	}
 	return archive.Close()
 }

@@ -71,7 +71,7 @@ func parseSafetensorsEntry(name string, raw []byte) (t stored, extent [2]int64, 
 	var entry safetensorsEntry
 	var known bool
 	err = json.Unmarshal(raw, &entry)
-	t.Tensor = Tensor{name, entry.Shape}
+	t.Tensor = Tensor{Name: name, Shape: entry.Shape}
 	t.dtype, known = safetensorsTypes[entry.Type]
 	if err == nil && !known {
 		err = fmt.Errorf("its type is %q: save it as F16, BF16, F32 or F64", entry.Type)
@@ -108,12 +108,19 @@ func checkTiling(extents [][2]int64, size int64) error {
 	return nil
 }
 
-func writeSafetensors(w io.Writer, tensors []Tensor, values []float64, size int) error {
+func writeSafetensors(w io.Writer, pieces []piece, buffer []byte) error {
+	// The wider go first, so that each tensor is aligned for a reader that maps the file.
+	pieces = slices.Clone(pieces)
+	slices.SortStableFunc(pieces, func(a, b piece) int { return b.size - a.size })
 	entries, end := map[string]safetensorsEntry{}, int64(0)
-	for _, t := range tensors {
+	for _, p := range pieces {
 		start := end
-		end += t.numbers() * int64(size)
-		entries[t.Name] = safetensorsEntry{fmt.Sprintf("F%d", 8*size), append([]int64{}, t.Shape...), [2]int64{start, end}}
+		end += p.numbers() * int64(p.size)
+		entries[p.Name] = safetensorsEntry{
+			Type:    fmt.Sprintf("F%d", 8*p.size),
+			Shape:   append([]int64{}, p.Shape...),
+			Offsets: [2]int64{start, end},
+		}
 	}
 	header, err := json.Marshal(entries)
 	if err != nil {
@@ -123,5 +130,10 @@ func writeSafetensors(w io.Writer, tensors []Tensor, values []float64, size int)
 	if _, err := w.Write(append(binary.LittleEndian.AppendUint64(nil, uint64(len(header))), header...)); err != nil {
 		return err
 	}
-	return writeNumbers(w, values, size)
+	for _, p := range pieces {
+		if err := writeNumbers(w, p, buffer); err != nil {
+			return err
+		}
+	}
+	return nil
 }

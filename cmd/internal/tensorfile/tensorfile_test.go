@@ -35,8 +35,8 @@ func oracle(t *testing.T, args ...string) string {
 }
 
 var (
-	array = Layout{Tensors: []Tensor{{"", []int64{2, 3, 4}}}}
-	model = Layout{Tensors: []Tensor{{"bn.bias", []int64{3}}, {"bn.scale", nil}, {"fc.weight", []int64{4, 5}}}}
+	array = Layout{Tensors: []Tensor{{Shape: []int64{2, 3, 4}}}}
+	model = Layout{Tensors: []Tensor{{Name: "bn.bias", Shape: []int64{3}}, {Name: "bn.scale"}, {Name: "fc.weight", Shape: []int64{4, 5}}}}
 	fives = func() (v []float64) {
 		for i := range 24 {
 			v = append(v, float64(5*i))
@@ -108,16 +108,18 @@ func truncate(t *testing.T, path string) {
 }
 
 func TestTheRealLibrariesReadOurFiles(t *testing.T) {
-	scalars := Layout{Tensors: []Tensor{{"a/b é", []int64{2, 1}}, {"c", nil}}}
+	scalars := Layout{Tensors: []Tensor{{Name: "a/b é", Shape: []int64{2, 1}}, {Name: "c"}}}
 	for _, c := range []struct {
 		name   string
 		layout Layout
 		want   string
 	}{
-		{"x.npy", Layout{Tensors: []Tensor{{"", []int64{1, 3}}}}, `{"":["float32",[[0.5,-2.0,0.10000000149011612]]]}`},
-		{"x.npy", Layout{[]Tensor{{"w", []int64{3}}}, true}, `{"":["float64",[0.5,-2.0,0.1]]}`},
+		{"x.npy", Layout{Tensors: []Tensor{{Shape: []int64{1, 3}}}}, `{"":["float32",[[0.5,-2.0,0.10000000149011612]]]}`},
+		{"x.npy", Layout{[]Tensor{{Name: "w", Shape: []int64{3}}}, true}, `{"":["float64",[0.5,-2.0,0.1]]}`},
 		{"x.npz", scalars, `{"a/b \u00e9":["float32",[[0.5],[-2.0]]],"c":["float32",0.10000000149011612]}`},
 		{"x.safetensors", Layout{scalars.Tensors, true}, `{"a/b \u00e9":["float64",[[0.5],[-2.0]]],"c":["float64",0.1]}`},
+		{"x.npz", mixed, `{"a":["float32",[0.5]],"b":["float64",-2.0],"c":["float32",0.10000000149011612]}`},
+		{"x.safetensors", mixed, `{"a":["float32",[0.5]],"b":["float64",-2.0],"c":["float32",0.10000000149011612]}`},
 	} {
 		path := filepath.Join(t.TempDir(), c.name)
 		if err := Write(path, c.layout, []float64{0.5, -2, 0.1}); err != nil {
@@ -135,7 +137,7 @@ func TestReferenceShapes(t *testing.T) {
 		fits  bool
 	}{{[]int64{24}, true}, {[]int64{1, 24}, true}, {[]int64{1, 2, 3, 4}, true}, {[]int64{4, 3, 2}, false}} {
 		path := filepath.Join(t.TempDir(), "v.npy")
-		if err := Write(path, Layout{Tensors: []Tensor{{"", c.shape}}}, fives); err != nil {
+		if err := Write(path, Layout{Tensors: []Tensor{{Shape: c.shape}}}, fives); err != nil {
 			t.Fatal(err)
 		}
 		if v, err := must(Open(path)).LoadReference(array); c.fits != (err == nil && slices.Equal(v, fives)) {
@@ -147,7 +149,7 @@ func TestReferenceShapes(t *testing.T) {
 func TestWhatCannotBeWritten(t *testing.T) {
 	folder := t.TempDir()
 	for name, layout := range map[string]Layout{
-		"model.npy": model, "escape.npz": {Tensors: []Tensor{{"../x", []int64{24}}}}, "meta.safetensors": {Tensors: []Tensor{{metadataKey, []int64{24}}}},
+		"model.npy": model, "escape.npz": {Tensors: []Tensor{{Name: "../x", Shape: []int64{24}}}}, "meta.safetensors": {Tensors: []Tensor{{Name: metadataKey, Shape: []int64{24}}}},
 	} {
 		if Write(filepath.Join(folder, name), layout, fives) == nil {
 			t.Errorf("wrote %s", name)
@@ -160,7 +162,7 @@ func TestWhatCannotBeWritten(t *testing.T) {
 
 func TestAnArchiveThatClaimsTooMuch(t *testing.T) {
 	var file bytes.Buffer
-	_ = writeNPZ(&file, model.Tensors, fives, 4)
+	_ = writeNPZ(&file, model.split(fives), make([]byte, 8*chunk))
 	entry := bytes.Index(file.Bytes(), []byte("PK\x01\x02"))
 	binary.LittleEndian.PutUint32(file.Bytes()[entry+24:], 1<<31) // the uncompressed size
 	if _, err := indexNPZ(bytes.NewReader(file.Bytes()), int64(file.Len())); err == nil || !strings.Contains(err.Error(), "zip bomb") {
@@ -170,7 +172,10 @@ func TestAnArchiveThatClaimsTooMuch(t *testing.T) {
 
 func FuzzFiles(f *testing.F) {
 	var npy, npz, safetensors bytes.Buffer
-	_, _, _ = writeNPY(&npy, array.Tensors[0], fives, 4), writeNPZ(&npz, model.Tensors, fives, 8), writeSafetensors(&safetensors, model.Tensors, fives, 4)
+	buffer := make([]byte, 8*chunk)
+	_ = writeNPY(&npy, array.split(fives)[0], buffer)
+	_ = writeNPZ(&npz, Layout{Tensors: model.Tensors, Float64: true}.split(fives), buffer)
+	_ = writeSafetensors(&safetensors, model.split(fives), buffer)
 	for _, seed := range [][]byte{npy.Bytes(), npz.Bytes(), safetensors.Bytes(), bytes.Replace(npy.Bytes(), []byte("False"), []byte("True "), 1)} {
 		f.Add(seed)
 	}
@@ -184,7 +189,7 @@ func FuzzFiles(f *testing.F) {
 		}
 		for _, tensor := range file.tensors {
 			if r, err := tensor.open(source); err == nil {
-				_ = readTensor(make([]float32, tensor.numbers()), tensor, r)
+				_ = readTensor(make([]float32, tensor.numbers()), tensor, r, buffer)
 			}
 		}
 	})

@@ -126,7 +126,7 @@ func (u *Updates) findLayout() error {
 		if err := l.Match(u.Layout, text.Printable(first.Path)); err != nil {
 			return fmt.Errorf("%s: %w", text.Printable(f.Path), err)
 		}
-		u.Layout.Float64 = u.Layout.Float64 || l.Float64
+		u.Layout = u.Layout.withWidths(func(i int) bool { return u.Layout.isWide(i) || l.isWide(i) })
 	}
 	return nil
 }

@@ -52,23 +52,54 @@ func Write(path string, l Layout, values []float64) error {
 	if err := checkFormat(extension(path), l); err != nil {
 		return fmt.Errorf("%s: %w", text.Printable(path), err)
 	}
-	size, tensors := 8, slices.Clone(l.Tensors)
-	if !l.Float64 {
-		size = 4
-		if i := slices.IndexFunc(values, func(x float64) bool { return math.Abs(x) > math.MaxFloat32 }); i >= 0 {
-			return fmt.Errorf("%s: number %d is %g, which overflows float32: give the updates as float64", text.Printable(path), i, values[i])
+	pieces := l.split(values)
+	for _, p := range pieces {
+		if err := p.checkRange(); err != nil {
+			return fmt.Errorf("%s: %w", text.Printable(path), p.blame(err))
 		}
 	}
-	if len(tensors) == 1 && tensors[0].Name == "" {
-		tensors[0].Name = "arr_0" // as np.savez names an unnamed array
+	if len(pieces) == 1 && pieces[0].Name == "" {
+		pieces[0].Name = "arr_0" // as np.savez names an unnamed array
 	}
+	buffer := make([]byte, 8*chunk)
 	return atomicfile.Write(path, 0o666, func(w io.Writer) error {
 		switch extension(path) {
 		case ".npy":
-			return writeNPY(w, tensors[0], values, size)
+			return writeNPY(w, pieces[0], buffer)
 		case ".npz":
-			return writeNPZ(w, tensors, values, size)
+			return writeNPZ(w, pieces, buffer)
 		}
-		return writeSafetensors(w, tensors, values, size)
+		return writeSafetensors(w, pieces, buffer)
 	})
+}
+
+// A piece is a tensor with its part of an update.
+type piece struct {
+	Tensor
+	values []float64
+	size   int // of a number as it is written: 4 or 8 bytes
+}
+
+func (l Layout) split(values []float64) []piece {
+	pieces := make([]piece, len(l.Tensors))
+	for i, t := range l.Tensors {
+		pieces[i] = piece{Tensor: t, values: values[:t.numbers()], size: 4}
+		if l.isWide(i) {
+			pieces[i].size = 8
+		}
+		values = values[t.numbers():]
+	}
+	return pieces
+}
+
+func (p piece) checkRange() error {
+	if p.size == 8 {
+		return nil
+	}
+	for i, x := range p.values {
+		if math.Abs(x) > math.MaxFloat32 {
+			return fmt.Errorf("number %d is %g, which overflows float32: give the updates as float64", i, x)
+		}
+	}
+	return nil
 }
