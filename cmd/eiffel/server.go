@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/eiffel/eiffel/cmd/internal/cli"
+	"github.com/eiffel/eiffel/cmd/internal/resume"
 	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
 	"github.com/eiffel/eiffel/internal/atomicfile"
 	"github.com/eiffel/eiffel/node"
@@ -126,7 +127,7 @@ func (s *serving) runRounds(ctx context.Context, server *node.Server, round node
 			return err
 		}
 		start := time.Now()
-		result, err := server.Round(ctx, round)
+		result, err := resume.Round(ctx, server, round)
 		if errors.Is(err, node.ErrRoundMismatch) {
 			err = fmt.Errorf("%w: give it the same flags and files, or add --abandon", err)
 		}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/eiffel/eiffel/cmd/internal/report"
+	"github.com/eiffel/eiffel/cmd/internal/resume"
 	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
 	"github.com/eiffel/eiffel/node"
 )
@@ -81,7 +82,7 @@ func (s server) call(ctx context.Context, r *request) (any, []float64, error) {
 		return nil, nil, err
 	}
 	start := time.Now()
-	result, err := s.Round(ctx, node.Round{Number: o.Number, Predicate: p, Dim: r.Dim, Context: o.Context, Metadata: o.Layout.Metadata()})
+	result, err := resume.Round(ctx, s.Server, node.Round{Number: o.Number, Predicate: p, Dim: r.Dim, Context: o.Context, Metadata: o.Layout.Metadata()})
 	if result == nil {
 		return nil, nil, err
 	}
