@@ -35,7 +35,7 @@ func (o *outputFlags) check(layout tensorfile.Layout, inputs ...string) error {
 	if o.path == "" {
 		return nil
 	}
-	if slices.ContainsFunc(inputs, func(input string) bool { return tensorfile.SameFile(input, o.path) }) {
+	if slices.ContainsFunc(inputs, func(input string) bool { return tensorfile.Includes(input, o.path) }) {
 		return cli.Usagef("%s is an input, and -o would overwrite it", text.Printable(o.path))
 	}
 	return tensorfile.CheckOutput(o.path, layout)

@@ -1,4 +1,5 @@
-// Package tensorfile reads and writes updates as .npy, .npz and .safetensors files.
+// Package tensorfile reads and writes updates as .npy, .npz and .safetensors files, and
+// reads them from Hugging Face model folders.
 //
 // Opening a file reads its headers only, and checks every size that they claim against the
 // file and the limits. The parsers are our own because the Go libraries for these formats
@@ -25,13 +26,14 @@ const (
 	maxNumbers = 1 << 40 // in a file; far beyond memory, and far from overflow
 )
 
-// A File is an opened file's table of contents. It holds no descriptor.
+// A File is an opened file's or model folder's table of contents. It holds no descriptor.
 type File struct {
 	Path string
 	// Skipped names the integer and boolean tensors of a model, which are no part of an update.
 	Skipped []string
 
 	tensors []stored // by name
+	shards  []*File  // if it has an index
 	size    int64
 }
 
@@ -40,14 +42,25 @@ type stored struct {
 	Tensor
 	dtype   dtype
 	fortran bool
+	source  *File // the file or the shard that holds it
 	open    func(file io.ReaderAt) (io.Reader, error)
 }
 
-// Open reads a file's headers. It tells the format from the contents.
+// Open reads the headers of a file, of a model folder, or of the shards that an index names.
+// It tells a file's format from the contents.
 func Open(path string) (*File, error) {
+	if isFolder(path) {
+		return openModel(path)
+	}
 	f := &File{Path: path}
-	return f, f.with(func(file io.ReaderAt) error { return f.index(file) })
+	err := f.with(f.index)
+	if errors.Is(err, errFormat) && extension(path) == ".json" {
+		return openShards(path)
+	}
+	return f, err
 }
+
+var errFormat = errors.New("it is no .npy, .npz or .safetensors file, or it is truncated")
 
 // with opens the file for the length of a call, and names it in any error.
 func (f *File) with(use func(io.ReaderAt) error) (err error) {
@@ -82,7 +95,14 @@ var errPickle = errors.New(`it is a PyTorch or Python pickle, which can run code
 	`python -c "import sys, torch, safetensors.torch as s; ` +
 	`s.save_file({k: v.contiguous().clone() for k, v in torch.load(sys.argv[1], map_location='cpu', weights_only=True).items()}, sys.argv[2])" IN.pt OUT.safetensors`)
 
-func (f *File) index(file io.ReaderAt) (err error) {
+func (f *File) index(file io.ReaderAt) error {
+	if err := f.readHeaders(file); err != nil {
+		return err
+	}
+	return f.selectTensors()
+}
+
+func (f *File) readHeaders(file io.ReaderAt) (err error) {
 	var buffer [9]byte
 	n, err := file.ReadAt(buffer[:], 0)
 	switch start := buffer[:n]; {
@@ -99,12 +119,12 @@ func (f *File) index(file io.ReaderAt) (err error) {
 	case n > 1 && start[0] == 0x80 && start[1] >= 2 && start[1] <= 5:
 		return errPickle
 	default:
-		return errors.New("it is no .npy, .npz or .safetensors file, or it is truncated")
+		return errFormat
 	}
-	if err != nil {
-		return err
+	for i := range f.tensors {
+		f.tensors[i].source = f
 	}
-	return f.selectTensors()
+	return err
 }
 
 // selectTensors keeps a lone array of any numeric type, and a model's floating-point tensors.
@@ -162,17 +182,25 @@ func (f *File) checkDim(l Layout) error {
 
 func load[F float32 | float64](f *File, dst []F) error {
 	buffer := make([]byte, 8*min(chunk, len(dst)))
-	return f.with(func(file io.ReaderAt) error {
-		for _, t := range f.tensors {
-			r, err := t.open(file)
-			if err == nil {
-				err = readTensor(dst[:t.numbers()], t, r, buffer)
+	for rest := f.tensors; len(rest) > 0; {
+		source := rest[0].source
+		err := source.with(func(file io.ReaderAt) error {
+			for ; len(rest) > 0 && rest[0].source == source; rest = rest[1:] {
+				t := rest[0]
+				r, err := t.open(file)
+				if err == nil {
+					err = readTensor(dst[:t.numbers()], t, r, buffer)
+				}
+				if err != nil {
+					return t.blame(err)
+				}
+				dst = dst[t.numbers():]
 			}
-			if err != nil {
-				return t.blame(err)
-			}
-			dst = dst[t.numbers():]
+			return nil
+		})
+		if err != nil {
+			return err
 		}
-		return nil
-	})
+	}
+	return nil
 }

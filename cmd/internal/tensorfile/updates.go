@@ -23,13 +23,14 @@ type Updates struct {
 }
 
 // OpenUpdates opens one array with a row for each client, or a file for each client, or
-// folders of such files. In a folder it passes over the files named by except.
+// folders of such files. A model folder counts as a file. In a folder it passes over what except names.
 func OpenUpdates(paths []string, except ...string) (*Updates, error) {
 	u := &Updates{stacked: len(paths) == 1}
 	var skipped []string
 	for _, path := range paths {
 		members := []string{path}
-		if info, err := os.Stat(path); err == nil && info.IsDir() {
+		if isFolder(path) && findIndex(path) == "" {
+			var err error
 			if members, err = u.list(path, except); err != nil {
 				return nil, err
 			}
@@ -40,6 +41,7 @@ func OpenUpdates(paths []string, except ...string) (*Updates, error) {
 			if err != nil {
 				return nil, err
 			}
+			u.stacked = u.stacked && !f.isSharded() && !isFolder(member)
 			u.files, skipped = append(u.files, f), append(skipped, f.Skipped...)
 		}
 	}
@@ -58,33 +60,71 @@ func SkippedNote(names []string) string {
 	return fmt.Sprintf("integer and boolean tensors are no part of an update, and are left out: %s", strings.Trim(fmt.Sprintf("%q", names), "[]"))
 }
 
-// Pickles are listed so that they get an explanation, and no client is passed over in silence.
-var updateExtensions = []string{".npy", ".npz", ".safetensors", ".pt", ".pth", ".pkl", ".ckpt"}
+var (
+	tensorExtensions = []string{".npy", ".npz", ".safetensors"}
+	pickleExtensions = []string{".pt", ".pth", ".pkl", ".ckpt"}
+)
 
-func (u *Updates) list(folder string, except []string) (paths []string, err error) {
+// list returns a folder's update files or, if it has none, the model folders in it.
+func (u *Updates) list(folder string, except []string) ([]string, error) {
 	entries, err := os.ReadDir(folder)
 	if err != nil {
 		return nil, err
 	}
-	var others []string
+	entries = slices.DeleteFunc(entries, func(e os.DirEntry) bool { return strings.HasPrefix(e.Name(), ".") })
 	slices.SortFunc(entries, func(a, b os.DirEntry) int { return NaturalOrder(a.Name(), b.Name()) })
+	excepted := func(path string) bool {
+		return slices.ContainsFunc(except, func(other string) bool { return SameFile(path, other) })
+	}
+
+	// Pickles are listed so that they get an explanation, and no client is passed over in silence.
+	// Beside a model, they are only its trainer's state.
+	extensions := tensorExtensions
+	if findWeights(folder) == "" {
+		extensions = slices.Concat(tensorExtensions, pickleExtensions)
+	}
+	var files, models []string
 	for _, entry := range entries {
 		path := filepath.Join(folder, entry.Name())
+		var weights string
+		if !entry.Type().IsRegular() {
+			weights = findWeights(path)
+		}
 		switch {
-		case strings.HasPrefix(entry.Name(), "."):
-		case entry.IsDir() || !slices.Contains(updateExtensions, extension(path)) || slices.ContainsFunc(except, func(other string) bool { return SameFile(path, other) }):
-			others = append(others, text.Printable(entry.Name()))
-		default:
-			paths = append(paths, path)
+		case excepted(path):
+		case weights != "" && !excepted(weights):
+			models = append(models, path)
+		case !entry.IsDir() && slices.Contains(extensions, extension(path)):
+			files = append(files, path)
 		}
 	}
-	if paths == nil {
-		return nil, fmt.Errorf("%s: the folder has no .npy, .npz or .safetensors file of updates", text.Printable(folder))
+	switch {
+	case files == nil && models == nil:
+		return nil, fmt.Errorf("%s: the folder has no .npy, .npz or .safetensors file of updates, "+
+			"and no model folder", text.Printable(folder))
+	case files == nil:
+		files = models
+	case models != nil:
+		u.Notes = append(u.Notes, fmt.Sprintf("%s has update files, so its model folders are left "+
+			"out: to count them, name each file and folder", text.Printable(folder)))
+	}
+	u.noteOthers(folder, entries, files)
+	return files, nil
+}
+
+// noteOthers names the entries that are not among the paths, which are in the same order.
+func (u *Updates) noteOthers(folder string, entries []os.DirEntry, paths []string) {
+	var others []string
+	for _, entry := range entries {
+		if len(paths) > 0 && filepath.Base(paths[0]) == entry.Name() {
+			paths = paths[1:]
+		} else {
+			others = append(others, text.Printable(entry.Name()))
+		}
 	}
 	if others != nil {
 		u.Notes = append(u.Notes, fmt.Sprintf("not read as updates, in %s: %s", text.Printable(folder), text.List(others)))
 	}
-	return paths, nil
 }
 
 // SameFile reports whether two paths lead to one existing file.
