@@ -71,7 +71,9 @@ class Party:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,
-            start_new_session=True,  # Ctrl-C is Python's to handle
+            # Ctrl-C is Python's to handle. Windows ignores the first of these, and alone has the second.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._stop = weakref.finalize(self, _end, self._process, self._errors, os.getpid())
         try:
