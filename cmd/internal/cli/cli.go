@@ -2,7 +2,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,7 +9,6 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"syscall"
@@ -86,10 +84,6 @@ func (p Program) run(ctx context.Context, args []string) (name string, err error
 		_, err := io.WriteString(os.Stdout, p.help())
 		return p.Name, err
 	case len(args) == 1 && args[0] == "--version":
-		version := "(devel)"
-		if info, ok := debug.ReadBuildInfo(); ok {
-			version = cmp.Or(info.Main.Version, version)
-		}
 		_, err := fmt.Println(p.Name, version, runtime.Version())
 		return p.Name, err
 	case isHelp:
