@@ -8,7 +8,7 @@ APIDIFF := $(TOOLS)/apidiff
 # The packages whose work runs on the kernels. The tests of ff/asm itself cover every tier at once.
 ON_KERNELS := ./ff ./ntt ./gao ./feldman ./snip ./predicate ./engine ./ff/internal/keystream ./internal/bench/brea
 
-.PHONY: test torch lint types tiers race arm64 cross releases fuzz peers
+.PHONY: test torch lint types tiers race arm64 cross releases fuzz peers dist dist-check
 
 # File tests compare with the real NumPy and safetensors. Python's tests run on the installed wheel.
 test: $(VENV)/installed
@@ -69,6 +69,13 @@ releases: $(APIDIFF) torch
 	EIFFEL_TEST_RELEASES=1 EIFFEL_TEST_APIDIFF=$(APIDIFF) EIFFEL_TEST_PYTHON=$(VENV)/bin/python \
 	CGO_ENABLED=0 GOFLAGS="$$(go env GOFLAGS) -trimpath" \
 	go test -count=1 -parallel 4 ./releases -run '$(RELEASE_TESTS)'
+
+# The sdist, and a wheel for each system, in dist.
+dist: $(VENV)/installed
+	scripts/dist.sh $(VENV)/bin/python dist
+
+dist-check: $(VENV)/installed
+	scripts/dist-check.sh $(VENV)/bin/python
 
 # A count of inputs. With a duration, Go can report its own deadline as a failure.
 FUZZTIME := 50000x
