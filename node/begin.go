@@ -39,8 +39,8 @@ func (s *Server) begin(ctx context.Context, r *round) error {
 	switch {
 	case len(r.Metadata) > maxMetadata:
 		return fmt.Errorf("the round's metadata has %d bytes, and the limit is %d", len(r.Metadata), maxMetadata)
-	case len(r.Model) > maxModel:
-		return fmt.Errorf("the round's model has %d bytes, and the limit is %d", len(r.Model), maxModel)
+	case len(r.Model) > MaxModel:
+		return fmt.Errorf("the round's model has %d bytes, and the limit is %d", len(r.Model), MaxModel)
 	case r.Model != nil && r.Context != "":
 		return errors.New("a round with a model has that model's hash for its context, and takes no other")
 	case r.Model != nil:

@@ -19,8 +19,8 @@ import (
 // models is the kind of the files that have the rounds' models.
 const models store.Kind = "models"
 
-// maxModel is nearly four times the longest update in float64s.
-const maxModel = 2000_000_000
+// MaxModel is the most bytes in a round's model: nearly four times the longest update in float64s.
+const MaxModel = 2000_000_000
 
 func modelHash(model []byte) string { return fmt.Sprintf("sha256:%x", sha256.Sum256(model)) }
 
@@ -118,7 +118,7 @@ func (c *Client) Model(ctx context.Context) (Invitation, []byte, error) {
 		model, err := c.link.do(ctx, call{
 			what:  fmt.Sprint("the model of round ", invitation.Round),
 			path:  fmt.Sprint(roundsPath(c.roster), invitation.Round, "/model"),
-			limit: min(invitation.ModelSize, maxModel),
+			limit: min(invitation.ModelSize, MaxModel),
 		})
 		switch {
 		case refusedWith(err, http.StatusGone):

@@ -29,6 +29,9 @@ type Result struct {
 // sum go.
 var ErrNoResult = errors.New("it has no result")
 
+// ErrNoSum comes with the cause, for a round that has ended with no sum. The next can go ahead.
+var ErrNoSum = errors.New("the round has no sum")
+
 // A storedResult is a round's or a cohort's, with the reason if it has no sum.
 type storedResult struct {
 	Result  // whose Sum is nil in one that was read back

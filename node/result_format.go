@@ -132,6 +132,8 @@ var errorKinds = map[string]error{"too few accepted": engine.ErrTooFewAccepted, 
 func (e *errorJSON) Error() string { return e.Text }
 func (e *errorJSON) Unwrap() error { return errorKinds[e.Kind] }
 
+func (*errorJSON) Is(target error) bool { return target == ErrNoSum } //nolint:errorlint // errors.Is unwraps
+
 func keepError(err error) *errorJSON {
 	if err == nil {
 		return nil

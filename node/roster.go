@@ -3,13 +3,11 @@ package node
 import (
 	"crypto/ed25519"
 	"errors"
-	"fmt"
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/board/cohort"
 	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/internal/keyfile"
-	"github.com/eiffel/eiffel/internal/text"
 )
 
 // A Party is the server or a client.
@@ -100,20 +98,8 @@ func wrapRoster(inner *roster.Roster, err error) (*Roster, error) {
 	return r, nil
 }
 
-const maxRosterFile = 1 << 30
-
 // LoadRoster reads a roster's file.
-func LoadRoster(path string) (*Roster, error) {
-	data, err := text.ReadFile(path, maxRosterFile)
-	if err != nil {
-		return nil, err
-	}
-	r, err := ParseRoster(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", text.Printable(path), err)
-	}
-	return r, nil
-}
+func LoadRoster(path string) (*Roster, error) { return wrapRoster(roster.Load(path)) }
 
 // ParseRoster reads TOML, in UTF-8 or UTF-16.
 func ParseRoster(data []byte) (*Roster, error) { return wrapRoster(roster.Parse(data)) }
@@ -135,6 +121,10 @@ func (r *Roster) Profile() engine.Profile { return r.inner.Profile }
 
 // Fingerprint is the same for two files that mean the same roster. Parties can compare it by eye.
 func (r *Roster) Fingerprint() string { return r.inner.Fingerprint() }
+
+// Board names the board, with its count of rounds. It is the fingerprint of the first among the
+// rosters that this one follows, or its own.
+func (r *Roster) Board() string { return r.inner.Board() }
 
 // LoadKey reads a private key, as eiffel keygen or openssl genpkey -algorithm ed25519 writes it.
 func LoadKey(path string) (ed25519.PrivateKey, error) { return keyfile.LoadPrivate(path) }

@@ -27,7 +27,7 @@ type Round struct {
 	Metadata []byte
 
 	// Model is published to the clients, in any format, and its hash is the round's context: see
-	// [Client.Model]. It is at most 2,000 MB.
+	// [Client.Model]. It has at most [MaxModel] bytes.
 	Model []byte
 	// Bounds has the adaptive bound behind each [predicate.ClipTo] in the predicate, if those are to be
 	// kept: see [Server.Bounds].

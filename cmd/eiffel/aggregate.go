@@ -32,7 +32,8 @@ Give at least one predicate; where there are several, all must hold.`,
 	Example: "eiffel aggregate --norm-ball 2 --reference testdata/reference.npy -o sum.npy testdata/updates.npy",
 	Define: func(flags *pflag.FlagSet) cli.Run {
 		a := &aggregation{predicates: definePredicateFlags(flags), thresholds: cli.DefineThresholds(flags)}
-		flags.StringVar(&a.profile, "profile", "secure", "the protocol: `secure`, or paper, which is not private")
+		flags.StringVar(&a.profile, "profile", "secure", "the `PROFILE`: secure; compact, for long updates; or paper, which is not private")
+		flags.StringVar(&a.weightList, "weights", "", "multiply the updates by these weights, `W,W,...` or a file of them")
 		flags.BoolVar(&a.clip, "clip", false, "shorten updates that exceed --norm-bound")
 		a.output = defineOutputFlags(flags)
 		return a.run
@@ -45,14 +46,21 @@ type aggregation struct {
 	output     *outputFlags
 	profile    string
 	clip       bool
+	weightList string
+	weights    []float64
 }
 
+var profilesByName = map[string]engine.Profile{"secure": engine.Secure(), "compact": engine.Compact(), "paper": engine.Paper()}
+
 func (a *aggregation) checkUsage(paths []string) error {
+	_, known := profilesByName[a.profile]
 	switch {
 	case len(paths) == 0:
 		return cli.Usagef("give the updates: one array with a row for each client, a file for each client, or a folder")
-	case a.profile != "secure" && a.profile != "paper":
-		return cli.Usagef("--profile is secure or paper, not %q", a.profile)
+	case !known:
+		return cli.Usagef("--profile is secure, compact or paper, not %q", a.profile)
+	case a.profile == "paper" && a.weightList != "":
+		return cli.Usagef("--weights needs the secure or the compact profile")
 	case a.clip && !a.predicates.flags.Changed("norm-bound"):
 		return cli.Usagef("--clip needs --norm-bound, which is what it clips to")
 	}
@@ -63,7 +71,7 @@ func (a *aggregation) run(ctx context.Context, paths []string) error {
 	if err := a.checkUsage(paths); err != nil {
 		return err
 	}
-	updates, err := tensorfile.OpenUpdates(paths, a.predicates.reference, a.output.path)
+	updates, err := tensorfile.OpenUpdates(paths, a.predicates.reference, a.output.path, a.weightList)
 	if err != nil {
 		return err
 	}
@@ -81,7 +89,7 @@ func (a *aggregation) run(ctx context.Context, paths []string) error {
 	stop := cli.Progress(func(elapsed time.Duration) string {
 		return fmt.Sprintf("aggregating %d updates: %v", updates.Clients, elapsed.Round(time.Second))
 	})
-	result, wall, err := aggregate(ctx, configs, p, updates)
+	result, wall, err := a.aggregate(ctx, configs, p, updates)
 	stop()
 	if result == nil {
 		return err
@@ -104,18 +112,22 @@ func (a *aggregation) setUp(updates *tensorfile.Updates, source string) (configs
 		return nil, p, cli.Usagef("%w", err)
 	}
 	cli.NoteRisk(a.thresholds, configs)
-	var profile engine.Profile
 	if a.profile == "paper" {
-		profile = engine.Paper()
 		cli.Note("the paper profile is for measurement only: it is not private, and its norm check can be fooled")
 	}
 	for i := range configs {
-		configs[i].Profile, configs[i].Clip = profile, a.clip
+		configs[i].Profile, configs[i].Clip = profilesByName[a.profile], a.clip
 	}
-	if err = a.output.check(updates.Layout, append(updates.Paths(), a.predicates.reference)...); err != nil {
+	if err = a.output.check(updates.Layout, append(updates.Paths(), a.predicates.reference, a.weightList)...); err != nil {
 		return configs, p, err
 	}
-	if p, err = a.predicates.build(updates.Layout); err != nil {
+	if a.predicates.flags.Changed("weights") {
+		if a.weights, err = loadWeights(a.weightList, updates.Names()); err != nil {
+			return configs, p, err
+		}
+	}
+	round := engine.Round{Dim: updates.Layout.Dim(), Weights: a.weights}
+	if p, err = a.predicates.build(updates.Layout, configs[0], round); err != nil {
 		return configs, p, err
 	}
 	memory, err := engine.Memory(configs[0], p, updates.Layout.Dim())
@@ -124,21 +136,23 @@ func (a *aggregation) setUp(updates *tensorfile.Updates, source string) (configs
 	}
 	job := fmt.Sprintf("%s: a round of %d updates of %d numbers", text.Printable(source), updates.Clients, updates.Layout.Dim())
 	if err = machine.Fit(job, memory+updates.Memory()); err != nil {
-		err = fmt.Errorf("%w: use --project, or --cohort-size", err)
+		err = fmt.Errorf("%w: use --profile compact, --project or --cohort-size", err)
 	}
 	return configs, p, err
 }
 
-func aggregate(ctx context.Context, configs []engine.Config, p predicate.Predicate, updates *tensorfile.Updates) (result *engine.Result, wall time.Duration, err error) {
+func (a *aggregation) aggregate(
+	ctx context.Context, configs []engine.Config, p predicate.Predicate, updates *tensorfile.Updates,
+) (result *engine.Result, wall time.Duration, err error) {
 	rows, err := updates.Load()
 	if err != nil {
 		return nil, 0, err
 	}
 	start := time.Now()
 	if rows.Float32 != nil {
-		result, err = cohort.Aggregate(ctx, configs, p, rows.Float32, nil)
+		result, err = cohort.Aggregate(ctx, configs, p, rows.Float32, a.weights)
 	} else {
-		result, err = cohort.Aggregate(ctx, configs, p, rows.Float64, nil)
+		result, err = cohort.Aggregate(ctx, configs, p, rows.Float64, a.weights)
 	}
 	return result, time.Since(start), err
 }

@@ -2,13 +2,15 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
-	"time"
+	"os"
 
 	"github.com/spf13/pflag"
 
 	"github.com/eiffel/eiffel/cmd/internal/cli"
+	"github.com/eiffel/eiffel/cmd/internal/report"
 	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
 	"github.com/eiffel/eiffel/internal/machine"
 	"github.com/eiffel/eiffel/internal/text"
@@ -24,24 +26,20 @@ pass the server's predicate, the client abstains and still serves as a holder. A
 only once, even if its round fails: the state folder remembers, so keep it.`,
 	Example: "eiffel client --roster roster.toml --key site-a.key --server https://127.0.0.1:8443 -o sum.safetensors update.safetensors",
 	Define: func(flags *pflag.FlagSet) cli.Run {
-		j := &joining{party: definePartyFlags(flags), config: node.ClientConfig{Patience: time.Hour, Reconnect: 2 * time.Minute}}
-		flags.StringSliceVar(&j.config.Servers, "server", nil, "the server's `URL`, as https://HOST:PORT; with several, the others are fallbacks")
-		flags.StringVar(&j.config.Dir, "state", "", "remember rounds and updates in `DIR` (default NAME.state, beside the key)")
+		j := &joining{siteFlags: defineSiteFlags(flags)}
 		flags.BoolVar(&j.config.Clip, "clip", false, "shorten the update if it exceeds the server's norm bound")
 		flags.StringVar(&j.offer.Context, "context", "", "deal only among clients with this same `TEXT`, such as the hash of the model")
 		flags.BoolVar(&j.holderOnly, "holder-only", false, "take part with no UPDATE")
 		flags.BoolVar(&j.offer.UnsafeResend, "unsafe-resend", false, "send an update that has been sent before, which can give it away: for demonstrations")
-		flags.Var((*cli.Duration)(&j.config.Patience), "patience", "give up after this `TIME` of waiting for one thing")
-		flags.Var((*cli.Duration)(&j.config.Reconnect), "reconnect", "give up after this `TIME` with no answer from a server")
-		flags.BoolVar(&j.output.mean, "mean", false, "divide the sum by the number of accepted updates")
+		flags.BoolVar(&j.output.mean, "mean", false, meanUsage)
+		flags.BoolVar(&j.output.json, "json", false, "report as JSON")
 		flags.StringVarP(&j.output.path, "output", "o", "", "download the round's sum to `OUT`: .npy, .npz or .safetensors")
 		return j.run
 	},
 }
 
 type joining struct {
-	party      *partyFlags
-	config     node.ClientConfig
+	*siteFlags
 	offer      node.Offer
 	output     outputFlags
 	holderOnly bool
@@ -54,17 +52,13 @@ func (j *joining) run(ctx context.Context, args []string) (err error) {
 	if j.holderOnly && len(args) != 0 || !j.holderOnly && len(args) != 1 {
 		return cli.Usagef("give one UPDATE file, or --holder-only")
 	}
-	if j.config.Roster, j.config.Key, err = j.party.load("server"); err != nil {
+	if err := j.load(); err != nil {
 		return err
 	}
 	if !j.holderOnly {
 		if err := j.loadUpdate(args[0]); err != nil {
 			return err
 		}
-	}
-	j.config.Logger = j.party.logger()
-	if j.config.Dir == "" {
-		j.config.Dir = stem(j.party.key) + ".state"
 	}
 	client, err := node.NewClient(j.config)
 	if err != nil {
@@ -78,7 +72,7 @@ func (j *joining) run(ctx context.Context, args []string) (err error) {
 		err = fmt.Errorf("%s: %w; give a new update or --holder-only, or for a demonstration --unsafe-resend", text.Printable(j.path), err)
 	}
 	if err != nil {
-		return err
+		return j.printJSON(report.Outcome{}, err)
 	}
 	return j.report(outcome)
 }
@@ -107,27 +101,49 @@ func (j *joining) accept(round node.Invitation) error {
 	return nil
 }
 
-func (j *joining) report(o *node.Outcome) error {
-	fate := "This client's is among them."
-	switch {
-	case j.holderOnly:
-		fate = "This client served as a holder."
-	case o.Problem != nil:
-		fate = fmt.Sprintf("This client abstained, and served as a holder, since its update is invalid: %v.", o.Problem)
-	case o.Rejection != nil:
-		fate = fmt.Sprintf("This client's is left out: %s.", o.Rejection.Detail)
-	}
+func (j *joining) report(o *node.Outcome) (err error) {
+	r := report.NewOutcome(o)
 	if o.Clipped {
 		cli.Note("the update was clipped to the norm bound")
 	}
 	noteScaling(o.ScaledTo)
-	fmt.Printf("Round %d summed %d updates. %s\nTraffic: %s, sent and received.\n", o.Round, o.Count, fate, machine.Bytes(o.Traffic))
-	if !j.offer.WantSum {
-		return nil
+	if r.Warning != "" {
+		cli.Warn("%s", r.Warning)
 	}
-	path, err := j.output.write(o.Round, j.layout, o.Sum, o.Count)
-	if err == nil {
-		fmt.Printf("The result is in %s.\n", text.Printable(path))
+	if j.offer.WantSum {
+		from := origin{roster: j.config.Roster.Fingerprint(), round: o.Round}
+		r.Output, err = j.output.write(from, j.layout, o.Sum, o.Weight)
+	}
+	if j.output.json {
+		return j.printJSON(r, err)
+	}
+	fmt.Printf("Round %d summed %d updates. %s\n", o.Round, o.Count, j.fate(o))
+	fmt.Printf("Traffic: %s, sent and received.\n", machine.Bytes(o.Traffic))
+	if r.Output != "" {
+		fmt.Printf("The result is in %s.\n", text.Printable(r.Output))
 	}
 	return err
+}
+
+func (j *joining) fate(o *node.Outcome) string {
+	switch {
+	case j.holderOnly:
+		return "This client served as a holder."
+	case o.Problem != nil:
+		return fmt.Sprintf("This client abstained, and served as a holder, since its update is invalid: %v.", o.Problem)
+	case o.Rejection != nil:
+		return fmt.Sprintf("This client's is left out: %s.", o.Rejection.Detail)
+	}
+	return "This client's is among them."
+}
+
+// printJSON prints a report with any failure in it, if JSON was asked for, and returns that failure.
+func (j *joining) printJSON(r report.Outcome, failure error) error {
+	if !j.output.json {
+		return failure
+	}
+	if failure != nil {
+		r.Error = failure.Error()
+	}
+	return errors.Join(failure, json.NewEncoder(os.Stdout).Encode(r))
 }

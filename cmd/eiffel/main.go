@@ -12,9 +12,12 @@ import (
 )
 
 var program = cli.Program{
-	Name:     "eiffel",
-	Summary:  "eiffel sums the federated-learning updates that pass a public check, without seeing any.",
-	Commands: []cli.Command{aggregateCommand, keygenCommand, rosterCommand, serverCommand, clientCommand, resultCommand, bridgeCommand},
+	Name:    "eiffel",
+	Summary: "eiffel sums the federated-learning updates that pass a public check, without seeing any.",
+	Commands: []cli.Command{
+		aggregateCommand, keygenCommand, rosterCommand, serverCommand, clientCommand,
+		modelCommand, resultCommand, bridgeCommand,
+	},
 }
 
 var bridgeCommand = cli.Command{

@@ -22,9 +22,11 @@ type outputFlags struct {
 	mean, json bool
 }
 
+const meanUsage = "divide the sum by the number of accepted updates, or by their weight"
+
 func defineOutputFlags(flags *pflag.FlagSet) *outputFlags {
 	o := new(outputFlags)
-	flags.BoolVar(&o.mean, "mean", false, "divide the sum by the number of accepted updates")
+	flags.BoolVar(&o.mean, "mean", false, meanUsage)
 	flags.StringVarP(&o.path, "output", "o", "", "write the sum to `OUT`: .npy, .npz or .safetensors")
 	flags.BoolVar(&o.json, "json", false, "report as JSON")
 	return o
@@ -41,15 +43,24 @@ func (o *outputFlags) check(layout tensorfile.Layout, inputs ...string) error {
 	return tensorfile.CheckOutput(o.path, layout)
 }
 
-// write stores the sum of count updates, and returns where.
-func (o *outputFlags) write(round uint32, layout tensorfile.Layout, sum []float64, count int) (path string, err error) {
+// An origin is the round that a sum is of. It is zero for one in this process.
+type origin struct {
+	roster string
+	round  uint32
+}
+
+// write stores a sum of some weight, and returns where.
+func (o *outputFlags) write(from origin, layout tensorfile.Layout, sum []float64, weight float64) (path string, err error) {
 	path = o.path
-	if round > 0 {
-		path = strings.ReplaceAll(path, "{round}", fmt.Sprint(round))
+	if from.round > 0 {
+		path = strings.ReplaceAll(path, "{round}", fmt.Sprint(from.round))
+		if err := claim(path, from.roster); err != nil {
+			return "", err
+		}
 	}
 	if o.mean {
 		for i := range sum {
-			sum[i] /= float64(count)
+			sum[i] /= weight
 		}
 	}
 	if err := tensorfile.Write(path, layout, sum); err != nil {
@@ -62,7 +73,7 @@ func (o *outputFlags) write(round uint32, layout tensorfile.Layout, sum []float6
 func (o *outputFlags) deliver(r report.Round, result *engine.Result, layout tensorfile.Layout, failure error) error {
 	r.Mean = o.mean
 	if failure == nil && o.path != "" {
-		r.Output, failure = o.write(r.Round, layout, result.Sum, len(result.Accepted))
+		r.Output, failure = o.write(origin{roster: r.Roster, round: r.Round}, layout, result.Sum, r.Weight)
 		r.Unwritten = failure != nil
 	}
 	if failure != nil {
@@ -74,6 +85,9 @@ func (o *outputFlags) deliver(r report.Round, result *engine.Result, layout tens
 	}
 	if r.Projected > 0 {
 		cli.Note("the check and the sum are of a random projection to %d dimensions, so the result is a noisy, unbiased estimate", r.Projected)
+	}
+	if r.Warning != "" {
+		cli.Warn("%s", r.Warning)
 	}
 	return errors.Join(failure, r.Write(os.Stdout, o.json))
 }

@@ -1,13 +1,16 @@
 package main
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"log/slog"
 	"os"
+	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/eiffel/eiffel/cmd/internal/cli"
+	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/node"
 )
 
@@ -34,28 +37,53 @@ func definePartyFlags(flags *pflag.FlagSet) *partyFlags {
 	flags.StringVar(&p.roster, "roster", "", "the roster `FILE`")
 	flags.StringVar(&p.key, "key", "", "this party's private key `FILE`")
 	flags.TextVar(&p.level, "log", slog.LevelInfo, "log from this `LEVEL` up: debug, info, warn or error")
-	flags.StringVar(&p.profile, "profile", "secure", "")
-	_ = flags.MarkHidden("profile") // it has one value
+	flags.StringVar(&p.profile, "profile", "", "")
+	_ = flags.MarkHidden("profile") // the roster pins it
 	return p
 }
 
 func (p *partyFlags) load(alsoRequired ...string) (*node.Roster, ed25519.PrivateKey, error) {
-	if p.profile != "secure" {
-		return nil, nil, cli.Usagef("only the secure profile runs between machines: the paper's is not private, and runs only in eiffel aggregate")
+	if _, known := roster.Profiles[p.profile]; p.profile != "" && !known {
+		return nil, nil, cli.Usagef("only the secure and compact profiles run between machines: the paper's is not private, and runs only in eiffel aggregate")
 	}
 	if err := require(p.flags, append([]string{"roster", "key"}, alsoRequired...)...); err != nil {
 		return nil, nil, err
 	}
-	roster, err := node.LoadRoster(p.roster)
+	r, err := node.LoadRoster(p.roster)
 	if err != nil {
 		return nil, nil, err
 	}
+	if pinned := roster.ProfileName(r.Profile()); p.profile != "" && p.profile != pinned {
+		return nil, nil, cli.Usagef("the roster pins the %s profile: change that with eiffel roster --from --profile", pinned)
+	}
 	key, err := node.LoadKey(p.key)
-	return roster, key, err
+	return r, key, err
 }
 
 func (p *partyFlags) logger() *slog.Logger {
 	return slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: p.level}))
+}
+
+// siteFlags are how a client reaches its server.
+type siteFlags struct {
+	party  *partyFlags
+	config node.ClientConfig
+}
+
+func defineSiteFlags(flags *pflag.FlagSet) *siteFlags {
+	s := &siteFlags{party: definePartyFlags(flags), config: node.ClientConfig{Patience: time.Hour, Reconnect: 2 * time.Minute}}
+	flags.StringSliceVar(&s.config.Servers, "server", nil, "the server's `URL`, as https://HOST:PORT; with several, the others are fallbacks")
+	flags.StringVar(&s.config.Dir, "state", "", "remember rounds and updates in `DIR` (default NAME.state, beside the key)")
+	flags.Var((*cli.Duration)(&s.config.Patience), "patience", "give up after this `TIME` of waiting for one thing")
+	flags.Var((*cli.Duration)(&s.config.Reconnect), "reconnect", "give up after this `TIME` with no answer from a server")
+	return s
+}
+
+func (s *siteFlags) load(alsoRequired ...string) (err error) {
+	s.config.Roster, s.config.Key, err = s.party.load(append(alsoRequired, "server")...)
+	s.config.Logger = s.party.logger()
+	s.config.Dir = cmp.Or(s.config.Dir, stem(s.party.key)+".state")
+	return err
 }
 
 // defineClusterFlags returns a function that gives the cluster, or nil if there is none.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -10,7 +11,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/eiffel/eiffel/cmd/internal/cli"
+	"github.com/eiffel/eiffel/cmd/internal/profiles"
 	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
+	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/text"
 	"github.com/eiffel/eiffel/predicate"
 )
@@ -21,6 +24,7 @@ type predicateFlags struct {
 	clauses   []func(v []float64) predicate.Predicate
 	reference string
 	project   int
+	adaptive  predicate.Adaptive // a server's; its radius is 0 if there is none
 }
 
 func definePredicateFlags(flags *pflag.FlagSet) *predicateFlags {
@@ -37,8 +41,30 @@ func definePredicateFlags(flags *pflag.FlagSet) *predicateFlags {
 	clause("cosine", 1, "scale u to ‖v‖, and accept it if cos(u, v) ≥ `T`", func(v, x []float64) predicate.Predicate { return predicate.Cosine(v, x[0]) })
 	clause("zeno", 3, "scale u to ‖v‖, and accept it if it passes Zeno++ with `GAMMA,RHO,EPSILON`",
 		func(v, x []float64) predicate.Predicate { return predicate.Zeno(v, x[0], x[1], x[2]) })
+	clause("box", 1, "accept u if every coordinate is within ±`LIMIT`; it takes the secure profile, and is dear",
+		func(_, x []float64) predicate.Predicate { return predicate.Box(x[0]) })
 	flags.StringVar(&p.reference, "reference", "", "the public vector v, as a `FILE` shaped like an update")
 	flags.IntVar(&p.project, "project", 0, "check and sum a random projection to `D` dimensions")
+	return p
+}
+
+func (p *predicateFlags) defineAdaptive() {
+	p.flags.Float64Var(&p.adaptive.Radius, "adaptive-bound", 0, "have clients clip to a bound that starts at `R`, and finds their norms")
+	p.flags.Float64Var(&p.adaptive.Quantile, "quantile", 0.5, "move that bound until this `FRACTION` of the updates is within it")
+}
+
+// bounds returns the first round's adaptive bounds, of which there is one at most.
+func (p *predicateFlags) bounds() []predicate.Adaptive {
+	if !p.flags.Changed("adaptive-bound") {
+		return nil
+	}
+	return []predicate.Adaptive{p.adaptive}
+}
+
+func clippedTo(p predicate.Predicate, bounds []predicate.Adaptive) predicate.Predicate {
+	for _, b := range bounds {
+		p = predicate.All(p, predicate.ClipTo(b.Radius))
+	}
 	return p
 }
 
@@ -59,8 +85,12 @@ func parseNumbers(value string, count int) (numbers []float64, err error) {
 func (p *predicateFlags) check() error {
 	needsReference := p.flags.Changed("norm-ball") || p.flags.Changed("cosine") || p.flags.Changed("zeno")
 	switch {
-	case len(p.clauses) == 0:
-		return cli.Usagef("give a predicate: --norm-bound, --norm-ball, --cosine or --zeno")
+	case p.bounds() != nil && (p.adaptive.Validate() != nil || p.adaptive.Quantile == 0):
+		return cli.Usagef("%w", cmp.Or(p.adaptive.Validate(), errors.New("the quantile is 0; it must be between 0 and 1")))
+	case p.bounds() == nil && p.flags.Changed("quantile"):
+		return cli.Usagef("--quantile needs --adaptive-bound")
+	case p.bounds() == nil && len(p.clauses) == 0:
+		return cli.Usagef("give a predicate: --norm-bound, --norm-ball, --cosine, --zeno or --box")
 	case needsReference && p.reference == "":
 		return cli.Usagef("--norm-ball, --cosine and --zeno need --reference FILE")
 	case !needsReference && p.reference != "":
@@ -69,8 +99,9 @@ func (p *predicateFlags) check() error {
 	return nil
 }
 
-// build loads the reference, and tries the predicate out on updates of this layout.
-func (p *predicateFlags) build(layout tensorfile.Layout) (predicate.Predicate, error) {
+// build loads the reference, and tries the predicate out on such a round. It leaves out any
+// adaptive bound.
+func (p *predicateFlags) build(layout tensorfile.Layout, config engine.Config, round engine.Round) (predicate.Predicate, error) {
 	var all predicate.Predicate
 	var v []float64
 	if p.reference != "" {
@@ -89,11 +120,14 @@ func (p *predicateFlags) build(layout tensorfile.Layout) (predicate.Predicate, e
 	if p.flags.Changed("project") {
 		all = all.Project(p.project)
 	}
-	switch _, err := predicate.Compile(all, layout.Dim(), predicate.Options{}); {
+	switch _, err := config.Compile(clippedTo(all, p.bounds()), round); {
 	case errors.Is(err, predicate.ErrReference):
-		return all, fmt.Errorf("%s: %w", text.Printable(p.reference), errors.Unwrap(err))
+		return all, fmt.Errorf("%s: %w", text.Printable(p.reference), cmp.Or(errors.Unwrap(err), err))
 	case err != nil:
-		return all, cli.Usagef("%w", errors.Unwrap(err))
+		return all, cli.Usagef("%w", cmp.Or(errors.Unwrap(err), err))
+	}
+	if hint := profiles.Hint(config, clippedTo(all, p.bounds()), round); hint != "" {
+		cli.Note("%s", hint)
 	}
 	return all, nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,9 +14,12 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/eiffel/eiffel/cmd/internal/cli"
+	"github.com/eiffel/eiffel/cmd/internal/profiles"
 	"github.com/eiffel/eiffel/cmd/internal/resume"
 	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
 	"github.com/eiffel/eiffel/internal/atomicfile"
+	"github.com/eiffel/eiffel/internal/machine"
+	"github.com/eiffel/eiffel/internal/text"
 	"github.com/eiffel/eiffel/node"
 )
 
@@ -24,17 +28,23 @@ var serverCommand = cli.Command{
 	Summary: "host rounds for clients on other machines",
 	Help: `Hosts the board, and sums the updates that pass the predicates. After a crash, run the same
 command again: it resumes the round that was cut off, and counts --rounds from that one.
-In OUT, {round} stands for the round's number.`,
+In OUT, {round} stands for the round's number. A file there that is not this roster's result is
+kept under another name.`,
 	Example: "eiffel server --roster roster.toml --key hub.key --listen :8443 --data board --like model.safetensors --norm-bound 3 -o sum.safetensors",
 	Define: func(flags *pflag.FlagSet) cli.Run {
 		s := &serving{party: definePartyFlags(flags), config: node.ServerConfig{StepTimeout: 30 * time.Second, JoinTimeout: 5 * time.Minute}}
 		flags.StringVar(&s.listen, "listen", "", "serve clients at `HOST:PORT`")
 		flags.StringVar(&s.config.Dir, "data", "", "keep the board, and what has been reported, in `DIR`")
-		flags.StringVar(&s.like, "like", "", "a `FILE` shaped like one update")
+		flags.StringVar(&s.like, "like", "", "a `FILE` shaped like one update (default --model)")
+		flags.StringVar(&s.model, "model", "", "publish `FILE`, as it is when each round starts, with its hash as the context")
 		s.predicates = definePredicateFlags(flags)
+		s.predicates.defineAdaptive()
 		flags.IntVar(&s.rounds, "rounds", 1, "run `N` rounds; 0 runs until it is interrupted")
 		flags.Var((*cli.Duration)(&s.config.StepTimeout), "step-timeout", "close a step after this `TIME`, without those who have not posted")
 		flags.Var((*cli.Duration)(&s.config.JoinTimeout), "join-timeout", "wait this `TIME` for clients to join a round")
+		flags.Var((*cli.Duration)(&s.config.JoinGrace), "join-grace", "once enough clients have joined, wait only this `TIME` for the rest")
+		flags.BoolVar(&s.config.AwaitFirst, "await-first", false, "start --join-timeout only once a client has joined")
+		flags.Int64Var(&s.config.LeastRate, "least-rate", 32_000, "keep a step open for transfers of at least so many `BYTES` a second")
 		flags.StringVar(&s.context, "context", "", "take only clients with this context `TEXT` (default the most common one)")
 		flags.BoolVar(&s.abandon, "abandon", false, "end a round that was cut off with no sum, and start a new one")
 		flags.IntVar(&s.config.KeepResults, "keep-results", 0, "delete the sums of all but the last `N` rounds from the board (default keep all)")
@@ -53,20 +63,35 @@ type serving struct {
 	cluster    func() *node.Cluster
 	config     node.ServerConfig
 
-	listen, advertise, debug, like, context string
-	rounds                                  int
-	abandon                                 bool
+	listen, advertise, debug, like, model, context string
+	rounds                                         int
+	abandon                                        bool
+}
+
+func (s *serving) checkUsage() error {
+	noGrace := s.party.flags.Changed("join-grace") && s.config.JoinGrace <= 0
+	switch {
+	case s.rounds < 0 || s.config.StepTimeout <= 0 || s.config.JoinTimeout <= 0 || noGrace:
+		return cli.Usagef("--rounds must not be negative, and timeouts must be positive")
+	case s.config.LeastRate <= 0 || s.config.KeepResults < 0:
+		return cli.Usagef("--least-rate must be positive, and --keep-results must not be negative")
+	case s.model != "" && s.context != "":
+		return cli.Usagef("with --model the context is the model's hash, so leave out --context")
+	}
+	return s.predicates.check()
 }
 
 // setUp refuses all that it can before the server listens.
 func (s *serving) setUp() (round node.Round, err error) {
-	if s.config.Roster, s.config.Key, err = s.party.load("listen", "data", "like"); err != nil {
+	required := []string{"listen", "data"}
+	if s.model == "" {
+		required = append(required, "like")
+	}
+	s.like = cmp.Or(s.like, s.model)
+	if s.config.Roster, s.config.Key, err = s.party.load(required...); err != nil {
 		return round, err
 	}
-	if s.rounds < 0 || s.config.StepTimeout <= 0 || s.config.JoinTimeout <= 0 {
-		return round, cli.Usagef("--rounds must not be negative, and timeouts must be positive")
-	}
-	if err := s.predicates.check(); err != nil {
+	if err := s.checkUsage(); err != nil {
 		return round, err
 	}
 	s.config.Logger, s.config.Cluster = s.party.logger(), s.cluster()
@@ -80,7 +105,7 @@ func (s *serving) setUp() (round node.Round, err error) {
 	noteSkipped(like)
 	layout, err := like.UpdateLayout()
 	if err == nil {
-		err = s.output.check(layout, s.like, s.predicates.reference)
+		err = s.output.check(layout, s.like, s.model, s.predicates.reference)
 	}
 	if err != nil {
 		return round, err
@@ -89,7 +114,8 @@ func (s *serving) setUp() (round node.Round, err error) {
 		cli.Note("each round's sum will replace the last: put {round} in -o to keep them all")
 	}
 	round = node.Round{Dim: layout.Dim(), Context: s.context, Metadata: layout.Metadata()}
-	round.Predicate, err = s.predicates.build(layout)
+	config, agreed := profiles.OfRoster(s.config.Roster, round.Dim)
+	round.Predicate, err = s.predicates.build(layout, config, agreed)
 	return round, err
 }
 
@@ -127,9 +153,9 @@ func (s *serving) runRounds(ctx context.Context, server *node.Server, round node
 			return err
 		}
 		start := time.Now()
-		result, err := resume.Round(ctx, server, round)
-		if errors.Is(err, node.ErrRoundMismatch) {
-			err = fmt.Errorf("%w: give it the same flags and files, or add --abandon", err)
+		result, err := s.runRound(ctx, server, round)
+		if errors.Is(err, node.ErrIdle) && s.rounds == 0 {
+			return nil // a stop is the only way to end, and this one has lost nothing
 		}
 		if result == nil {
 			return err
@@ -144,12 +170,33 @@ func (s *serving) runRounds(ctx context.Context, server *node.Server, round node
 	return errors.Join(failure, os.Remove(s.marker()))
 }
 
+func (s *serving) runRound(ctx context.Context, server *node.Server, round node.Round) (result *node.Result, err error) {
+	machine.LimitCollector()
+	if s.model != "" {
+		if round.Model, err = text.ReadFile(s.model, node.MaxModel); err != nil {
+			return nil, err
+		}
+	}
+	if first := s.predicates.bounds(); first != nil {
+		// A stop is left to the round, which says whether it lost anything.
+		if round.Bounds, err = resume.Bounds(context.WithoutCancel(ctx), server, round.Number, first); err != nil {
+			return nil, err
+		}
+		round.Predicate = clippedTo(round.Predicate, round.Bounds)
+	}
+	result, err = resume.Round(ctx, server, round)
+	if errors.Is(err, node.ErrRoundMismatch) {
+		err = fmt.Errorf("%w: give it the same flags and files, or add --abandon", err)
+	}
+	return result, err
+}
+
 // The marker names the round that is being run, so that a result that was stored just before
 // a crash is still reported.
 const markerFormat = "eiffel-unreported 1 %d\n"
 
 func (s *serving) marker() string {
-	return filepath.Join(s.config.Dir, "unreported-"+s.config.Roster.Fingerprint())
+	return filepath.Join(s.config.Dir, "unreported-"+s.config.Roster.Board())
 }
 
 func (s *serving) markUnreported(round uint32) error {

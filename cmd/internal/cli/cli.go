@@ -50,6 +50,11 @@ func Note(format string, args ...any) {
 	_, _ = fmt.Fprintf(os.Stderr, "note: "+format+"\n", args...)
 }
 
+// Warn is [Note] for a danger.
+func Warn(format string, args ...any) {
+	_, _ = fmt.Fprintf(os.Stderr, "warning: "+format+"\n", args...)
+}
+
 // Main runs the program, and returns its exit status: 0 done, 1 failed, 2 wrong usage.
 func (p Program) Main(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

@@ -2,19 +2,15 @@
 package report
 
 import (
-	"encoding/json"
-	"fmt"
-	"io"
+	"cmp"
 	"slices"
-	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
-	"github.com/eiffel/eiffel/internal/machine"
-	"github.com/eiffel/eiffel/internal/text"
+	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/node"
+	"github.com/eiffel/eiffel/predicate"
 )
 
 // A Round is one round's report. Its JSON keys are fixed: scripts rely on them.
@@ -43,6 +39,17 @@ type Round struct {
 	Error       string    `json:"error,omitempty"`
 	Unwritten   bool      `json:"-"` // the error is only the output's
 
+	Weight        float64 `json:"weight"`
+	Noise         float64 `json:"noise"`
+	ExpectedError float64 `json:"expected_error"`
+	Tolerance     float64 `json:"tolerance,omitempty"`
+	Warning       string  `json:"warning,omitempty"`
+	Roster        string  `json:"roster,omitempty"`
+
+	// For each adaptive bound: how many updates were longer, and the next round's radius.
+	Longer     []int     `json:"longer,omitempty"`
+	NextBounds []float64 `json:"next_bounds,omitempty"`
+
 	WallMS      float64 `json:"wall_ms"`
 	ClientMS    float64 `json:"client_ms,omitempty"`
 	ServerMS    float64 `json:"server_ms,omitempty"`
@@ -70,13 +77,27 @@ func Milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 
 func NewRound(cohorts []engine.Config, result *engine.Result, names []string, dim int, wall time.Duration) Round {
 	config := cohorts[0]
 	r := Round{
-		Accepted: append([]int{}, result.Accepted...), Rejected: []Rejection{}, Profile: "secure",
-		N: len(names), M: config.Malicious, D: dim, Kernel: string(ff.P50.Kernels().Tier()), SoundnessBits: result.SoundnessBits,
-		Dropouts: config.Dropouts, MinAccepted: config.MinAccepted, Liars: append([]int{}, result.Liars...), Clipped: append([]int{}, result.Clipped...),
-		Resolution: result.Resolution, ScaledTo: result.ScaledTo, WallMS: Milliseconds(wall),
-	}
-	if config.Profile != (engine.Profile{}) {
-		r.Profile = "paper"
+		Accepted:      append([]int{}, result.Accepted...),
+		Rejected:      []Rejection{},
+		Profile:       roster.ProfileName(config.Profile),
+		N:             len(names),
+		M:             config.Malicious,
+		D:             dim,
+		Kernel:        string(ff.P50.Kernels().Tier()),
+		SoundnessBits: result.SoundnessBits,
+		Dropouts:      config.Dropouts,
+		MinAccepted:   config.MinAccepted,
+		Liars:         append([]int{}, result.Liars...),
+		Clipped:       append([]int{}, result.Clipped...),
+		Resolution:    result.Resolution,
+		ScaledTo:      result.ScaledTo,
+		Weight:        cmp.Or(result.Weight, float64(len(result.Accepted))),
+		Noise:         result.Noise,
+		ExpectedError: result.ExpectedError,
+		Tolerance:     result.Tolerance,
+		Warning:       NoiseWarning(result.Sum, result.Noise, result.ExpectedError),
+		Longer:        result.Longer,
+		WallMS:        Milliseconds(wall),
 	}
 	if len(cohorts) > 1 {
 		r.Cohorts = len(cohorts)
@@ -85,11 +106,19 @@ func NewRound(cohorts []engine.Config, result *engine.Result, names []string, di
 		r.Failed = append(r.Failed, Failure(x))
 	}
 	for _, x := range result.Rejected {
-		r.Rejected = append(r.Rejected, Rejection{x.Client, names[x.Client], x.Detail, string(x.Reason)})
+		rejection := Rejection{Client: x.Client, Reason: x.Detail, Kind: string(x.Reason)}
+		if x.Client >= 0 && x.Client < len(names) { // a fetched result is the server's word
+			rejection.Name = names[x.Client]
+		}
+		r.Rejected = append(r.Rejected, rejection)
 	}
-	if len(result.Costs) == 0 || len(result.Accepted) == 0 {
-		return r
+	if len(result.Costs) > 0 && len(result.Accepted) > 0 {
+		r.addCosts(result)
 	}
+	return r
+}
+
+func (r *Round) addCosts(result *engine.Result) {
 	times, sizes := make([]time.Duration, len(result.Accepted)), make([]int64, len(result.Accepted))
 	var server time.Duration
 	for _, cost := range result.Costs {
@@ -101,84 +130,43 @@ func NewRound(cohorts []engine.Config, result *engine.Result, names []string, di
 	slices.Sort(times)
 	slices.Sort(sizes)
 	r.ClientMS, r.ServerMS, r.ClientBytes = Milliseconds(times[len(times)/2]), Milliseconds(server), sizes[len(sizes)/2]
-	return r
 }
 
-// FromBoard reports a round between machines.
-func FromBoard(roster *node.Roster, result *node.Result, wall time.Duration) Round {
-	var configs []engine.Config
-	var names []string
-	for _, c := range roster.Cohorts() {
-		configs = append(configs, engine.Config{Malicious: c.Malicious, Dropouts: c.Dropouts, MinAccepted: c.MinAccepted})
-	}
-	for _, p := range roster.Clients() {
-		names = append(names, p.Name)
+// FromBoard reports a round between machines. If that ran under another roster of the same board,
+// its clients have no names, and its thresholds and profile are not known.
+func FromBoard(given *node.Roster, result *node.Result, wall time.Duration) Round {
+	ranUnder := cmp.Or(result.Roster, given.Board())
+	configs, names := []engine.Config{{}}, make([]string, len(result.Accepted)+len(result.Rejected))
+	if ranUnder == given.Fingerprint() {
+		configs, names = describe(given)
 	}
 	r := NewRound(configs, &result.Result, names, result.Dim, wall)
-	r.Round = result.Round
+	r.Round, r.Roster = result.Round, ranUnder
+	if ranUnder != given.Fingerprint() {
+		r.Profile = "unknown"
+	}
+	r.NoteBounds(result.Bounds)
 	return r
 }
 
-// Write prints the report, as one line of JSON or as text.
-func (r Round) Write(w io.Writer, asJSON bool) error {
-	if asJSON {
-		return json.NewEncoder(w).Encode(r)
+func describe(r *node.Roster) (configs []engine.Config, names []string) {
+	for _, c := range r.Cohorts() {
+		configs = append(configs, engine.Config{
+			Malicious:   c.Malicious,
+			Dropouts:    c.Dropouts,
+			MinAccepted: c.MinAccepted,
+			Profile:     r.Profile(),
+		})
 	}
-	var out strings.Builder
-	table := tabwriter.NewWriter(&out, 0, 0, 2, ' ', 0)
-	line := func(format string, args ...any) { _, _ = fmt.Fprintf(table, format+"\n", args...) } // to memory
-
-	if r.Round > 0 {
-		line("Round %d", r.Round)
+	for _, p := range r.Clients() {
+		names = append(names, p.Name)
 	}
-	switch what := map[bool]string{false: "sum", true: "mean"}[r.Mean]; {
-	case r.Unwritten:
-		line("Accepted %d of %d updates. Their %s could not be written.", len(r.Accepted), r.N, what)
-	case r.Error != "":
-		line("The round failed, and there is no %s.", what)
-	case r.Output == "":
-		line("Accepted %d of %d updates. Use -o FILE to keep their %s.", len(r.Accepted), r.N, what)
-	default:
-		line("Accepted %d of %d updates. Their %s is in %s.", len(r.Accepted), r.N, what, text.Printable(r.Output))
-	}
-	if len(r.Rejected) > 0 {
-		line("\nRejected %d:", len(r.Rejected))
-	}
-	for _, x := range r.Rejected {
-		line("  %*d\t%s\t%s", len(fmt.Sprint(r.N-1)), x.Client, text.Printable(x.Name), x.Reason)
-	}
-	line("")
-	for _, x := range r.Failed {
-		line("Failed\tcohort %d: %s", x.Cohort, x.Detail)
-	}
-	if r.Cohorts > 0 {
-		line("Cohorts\t%d, and m is for each; the server learns each one's sum", r.Cohorts)
-	}
-	if len(r.Liars) > 0 {
-		line("Lied\tclients %v, as holders", r.Liars)
-	}
-	line("Setting\t%s profile, n = %d, m = %d, d = %d, soundness error at most 2^-%d", r.Profile, r.N, r.M, r.D, r.SoundnessBits)
-	switch {
-	case r.WallMS == 0:
-	case r.ClientBytes == 0:
-		line("Time\t%s", Duration(r.WallMS))
-	default:
-		line("Time\t%s in all; a client's CPU %s, the server's %s", Duration(r.WallMS), Duration(r.ClientMS), Duration(r.ServerMS))
-		line("Traffic\t%s for a client, sent and received", machine.Bytes(r.ClientBytes))
-	}
-	line("Kernels\t%s", r.Kernel)
-	_ = table.Flush()
-	_, err := io.WriteString(w, out.String())
-	return err
+	return configs, names
 }
 
-// Duration formats milliseconds to about three digits.
-func Duration(ms float64) string {
-	switch {
-	case ms < 999.5:
-		return fmt.Sprintf("%.3g ms", ms)
-	case ms < 999500:
-		return fmt.Sprintf("%.3g s", ms/1000)
+// NoteBounds adds the next round's.
+func (r *Round) NoteBounds(bounds []predicate.Adaptive) {
+	for _, b := range bounds {
+		r.NextBounds = append(r.NextBounds, b.Radius)
 	}
-	return fmt.Sprintf("%.0f s", ms/1000)
 }

@@ -1,4 +1,4 @@
-// Package resume runs rounds that an earlier version may have begun.
+// Package resume takes up the rounds of an earlier run, which an earlier version may have begun.
 package resume
 
 import (

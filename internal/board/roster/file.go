@@ -45,7 +45,7 @@ type partyEntry struct {
 
 func entryOf(p Party) partyEntry {
 	e := partyEntry{Name: p.Name, Key: keyfile.Line(p.Key)}
-	if p.Weight != 0 {
+	if p.Weight != 0 && p.Weight != 1 {
 		e.Weight = &p.Weight
 	}
 	return e
@@ -86,6 +86,21 @@ func (r *Roster) Bytes() []byte {
 	}
 	data, _ := toml.Marshal(f) // fails only for types that TOML lacks
 	return append([]byte("# An EIFFeL roster. Every party needs the same one; comments and layout may differ.\n"), data...)
+}
+
+const maxFile = 1 << 30
+
+// Load reads a roster's file.
+func Load(path string) (*Roster, error) {
+	data, err := text.ReadFile(path, maxFile)
+	if err != nil {
+		return nil, err
+	}
+	r, err := Parse(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", text.Printable(path), err)
+	}
+	return r, nil
 }
 
 // Parse reads TOML, in UTF-8 or UTF-16.

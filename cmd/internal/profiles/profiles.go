@@ -1,0 +1,71 @@
+// Package profiles chooses between the secure and the compact profile, by the bytes that they move.
+package profiles
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/machine"
+	"github.com/eiffel/eiffel/node"
+	"github.com/eiffel/eiffel/predicate"
+)
+
+// compactSaves returns a client's traffic in each profile, and whether compact can take the round
+// and would move under half the bytes. Short of that, an exact sum is worth more.
+func compactSaves(config engine.Config, p predicate.Predicate, round engine.Round) (secure, compact int64, saves bool) {
+	const leastDim = 1000 // below which planning would take longer than it could ever save
+	if round.Dim < leastDim {
+		return 0, 0, false
+	}
+	traffic := func(profile engine.Profile) int64 {
+		config.Profile = profile
+		rule, err := config.Compile(p, round)
+		if err != nil {
+			return 0
+		}
+		estimate, _ := config.Estimate(rule) // zero if it fails
+		return estimate.Traffic
+	}
+	secure, compact = traffic(engine.Secure()), traffic(engine.Compact())
+	return secure, compact, compact > 0 && 2*compact < secure
+}
+
+// BySize returns the profile for a round of this size.
+func BySize(config engine.Config, p predicate.Predicate, round engine.Round) engine.Profile {
+	if _, _, saves := compactSaves(config, p, round); saves {
+		return engine.Compact()
+	}
+	return engine.Secure()
+}
+
+// Hint returns a line for a round in the secure profile that [BySize] would give the compact one,
+// and else nothing.
+func Hint(config engine.Config, p predicate.Predicate, round engine.Round) string {
+	if config.Profile != engine.Secure() && config.Profile != (engine.Profile{}) {
+		return ""
+	}
+	secure, compact, saves := compactSaves(config, p, round)
+	if !saves {
+		return ""
+	}
+	return fmt.Sprintf("a client would move %s in the compact profile, where this secure round takes %s",
+		machine.Bytes(compact), machine.Bytes(secure))
+}
+
+// OfRoster returns what a round under a roster is planned by: its first cohort, and all weights.
+func OfRoster(r *node.Roster, dim int) (engine.Config, engine.Round) {
+	first := r.Cohorts()[0]
+	config := engine.Config{
+		Clients:     len(first.Members),
+		Malicious:   first.Malicious,
+		Dropouts:    first.Dropouts,
+		MinAccepted: first.MinAccepted,
+		Profile:     r.Profile(),
+	}
+	round := engine.Round{Dim: dim}
+	for _, p := range r.Clients() {
+		round.Weights = append(round.Weights, cmp.Or(p.Weight, 1))
+	}
+	return config, round
+}

@@ -1,0 +1,33 @@
+package report
+
+import (
+	"fmt"
+	"math"
+)
+
+// noisy is the expected error, over the sum's own length, from which users are warned.
+const noisy = 0.25
+
+// NoiseWarning returns a sentence if much of a sum is error, and else nothing. The error is
+// independent of the true sum, so their squares add up to that of what came out.
+func NoiseWarning(sum []float64, noise, expectedError float64) string {
+	var squares float64
+	for _, x := range sum {
+		squares += x * x
+	}
+	signal := math.Sqrt(max(squares-expectedError*expectedError, 0))
+	if sum == nil || expectedError <= noisy*signal {
+		return ""
+	}
+	cure := "lower the bound towards the updates' norms, or let an adaptive bound find them"
+	if rounding := noise * math.Sqrt(float64(len(sum))); expectedError > math.Sqrt2*rounding { // the rest is a projection's
+		cure = "project to more dimensions or, to save bytes without this error, use the compact profile"
+	}
+	const hopeless = 10 // beyond which the estimate of the true length is itself noise
+	if expectedError > hopeless*signal {
+		return fmt.Sprintf("the sum may be all noise: its expected error is up to %.3g, and its length is %.3g; %s",
+			expectedError, math.Sqrt(squares), cure)
+	}
+	return fmt.Sprintf("the sum is noisy: its expected error is about %.0f%% of the true sum's length; %s",
+		100*expectedError/signal, cure)
+}
