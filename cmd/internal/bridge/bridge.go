@@ -1,7 +1,7 @@
 // Package bridge lets the Python package drive one session, server or client through pipes.
 //
-// A request is a line of JSON, and then the vectors that it announces, in this machine's byte
-// order. A reply is a line of JSON, and then any sum as float64s. The two sides ship together,
+// A request is a line of JSON, the vectors that it announces, in this machine's byte order, and any
+// bytes. A reply is a line of JSON, any sum as float64s, and any bytes. The two sides ship together,
 // so this is no stable format.
 package bridge
 
@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"unsafe"
 
 	"github.com/eiffel/eiffel/engine"
@@ -27,7 +28,9 @@ type request struct {
 	References int    // float64 vectors, which come first
 	Updates    []bool // which clients have one
 	Float64    bool
+	Blob       int // bytes, which come last
 
+	blob       []byte
 	references [][]float64
 	narrow     [][]float32
 	wide       [][]float64
@@ -37,7 +40,14 @@ type reply struct {
 	Value any    `json:"value"`
 	Error string `json:"error,omitempty"`
 	Kind  string `json:"kind,omitempty"`
-	Sum   int    `json:"sum"` // numbers that follow
+	Sum   int    `json:"sum"`  // numbers that follow
+	Blob  int    `json:"blob"` // bytes after those
+}
+
+// A withBlob is a call's value, and bytes that go with it.
+type withBlob struct {
+	value any
+	blob  []byte
 }
 
 // A party answers calls, until it is closed.
@@ -49,6 +59,7 @@ type party interface {
 var kinds = map[string]error{
 	"too-few-accepted": engine.ErrTooFewAccepted, "too-many-dropouts": engine.ErrTooManyDropouts,
 	"server-cheated": engine.ErrServerCheated, "resend": node.ErrResend,
+	"left-out": node.ErrLeftOut, "failed": node.ErrNoSum,
 }
 
 // Serve answers requests until its input ends. If that happens during a call, as when Python
@@ -116,11 +127,11 @@ func read(in *bufio.Reader) (r *request, err error) {
 	if err == nil {
 		err = json.Unmarshal(line, &r)
 	}
-	if err == nil && (r == nil || r.Dim < 0 || r.References < 0) {
+	if err == nil && (r == nil || r.Dim < 0 || r.References < 0 || r.Blob < 0) {
 		err = errors.New("a request is malformed")
 	}
 	if err == nil {
-		err = machine.Fit("a copy of the updates", 4*int64(r.Dim)*int64(2*r.References+len(r.Updates)))
+		err = machine.Fit("a copy of the updates", 4*int64(r.Dim)*int64(2*r.References+len(r.Updates))+int64(r.Blob))
 	}
 	for i := 0; err == nil && i < r.References; i++ {
 		r.references, err = readVector(in, r.references, r.Dim, true)
@@ -131,6 +142,10 @@ func read(in *bufio.Reader) (r *request, err error) {
 		} else {
 			r.narrow, err = readVector(in, r.narrow, r.Dim, r.Updates[i])
 		}
+	}
+	if err == nil && r.Blob > 0 {
+		r.blob = machine.Make[byte](r.Blob)
+		_, err = io.ReadFull(in, r.blob)
 	}
 	return r, err
 }
@@ -149,7 +164,11 @@ func bytesOf[F float32 | float64](v []F) []byte {
 }
 
 func write(out io.Writer, value any, sum []float64, failure error) error {
-	r := reply{Value: value, Sum: len(sum)}
+	var blob []byte
+	if both, is := value.(withBlob); is {
+		value, blob = both.value, both.blob
+	}
+	r := reply{Value: value, Sum: len(sum), Blob: len(blob)}
 	if failure != nil {
 		r.Error = failure.Error()
 	}
@@ -161,6 +180,6 @@ func write(out io.Writer, value any, sum []float64, failure error) error {
 	if err := json.NewEncoder(out).Encode(r); err != nil {
 		return err
 	}
-	_, err := out.Write(bytesOf(sum))
+	_, err := new(net.Buffers{bytesOf(sum), blob}).WriteTo(out)
 	return err
 }

@@ -4,59 +4,28 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"strconv"
 	"time"
 
+	"github.com/eiffel/eiffel/cmd/internal/profiles"
 	"github.com/eiffel/eiffel/cmd/internal/report"
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/board/cohort"
+	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/predicate"
 )
 
-// conditions are a predicate as Python writes it. Numbers are text, since JSON lacks NaN.
-type conditions struct {
-	Clauses []struct {
-		Kind      string
-		Numbers   [3]string
-		Reference int
-	}
-	Project *int
-}
-
-func (c conditions) build(references [][]float64) (p predicate.Predicate, err error) {
-	for _, clause := range c.Clauses {
-		var x [3]float64
-		for i, text := range clause.Numbers {
-			x[i], _ = strconv.ParseFloat(text, 64) // those that a kind lacks are empty
-		}
-		var v []float64
-		if clause.Reference >= 0 && clause.Reference < len(references) {
-			v = references[clause.Reference]
-		}
-		next, known := map[string]predicate.Predicate{
-			"norm-bound": predicate.NormBound(x[0]), "norm-ball": predicate.NormBall(v, x[0]),
-			"cosine": predicate.Cosine(v, x[0]), "zeno": predicate.Zeno(v, x[0], x[1], x[2]),
-		}[clause.Kind]
-		if !known {
-			return p, fmt.Errorf("there is no predicate %q", clause.Kind)
-		}
-		p = predicate.All(p, next)
-	}
-	if c.Project != nil {
-		p = p.Project(*c.Project)
-	}
-	return p, nil
-}
-
 type session struct {
 	config engine.Config
+	bySize bool // each round picks its profile
 	engine *engine.Session
+	hinted bool
 }
 
 func openSession(r *request) (party, any, error) {
 	var o struct {
 		Clients int
 		cohort.Thresholds
+		Profile string
 		Clip    bool
 		Workers int
 	}
@@ -70,21 +39,55 @@ func openSession(r *request) (party, any, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	s := &session{config: configs[0]}
+	profile, named := roster.Profiles[o.Profile]
+	if !named && o.Profile != "auto" {
+		return nil, nil, fmt.Errorf("the profile is secure, compact or auto, not %q", o.Profile)
+	}
+	s := &session{config: configs[0], bySize: !named}
 	s.config.Clip, s.config.Workers = o.Clip, o.Workers
-	if s.engine, err = engine.NewSession(s.config); err != nil {
+	if err := s.use(profile); err != nil {
 		return nil, nil, err
 	}
 	return s, nil, nil
 }
 
+// use keeps the clients' keys, unless the profile changes.
+func (s *session) use(profile engine.Profile) (err error) {
+	if s.engine == nil || profile != s.config.Profile {
+		s.config.Profile = profile
+		s.engine, err = engine.NewSession(s.config)
+	}
+	return err
+}
+
+// prepare returns any hint.
+func (s *session) prepare(p predicate.Predicate, round engine.Round) (hint string, err error) {
+	if s.bySize {
+		err = s.use(profiles.BySize(s.config, p, round))
+	} else if !s.hinted {
+		hint = profiles.Hint(s.config, p, round)
+		s.hinted = hint != ""
+	}
+	if err != nil {
+		return "", err
+	}
+	return hint, s.engine.Weigh(round.Weights)
+}
+
 func (s *session) call(ctx context.Context, r *request) (any, []float64, error) {
-	var c conditions
-	if err := json.Unmarshal(r.Options, &c); err != nil {
+	var o struct {
+		conditions
+		Weights []float64
+	}
+	if err := json.Unmarshal(r.Options, &o); err != nil {
 		return nil, nil, err
 	}
-	p, err := c.build(r.references)
+	p, err := o.build(r.references)
 	if err != nil {
+		return nil, nil, err
+	}
+	var answer roundReply
+	if answer.Hint, err = s.prepare(p, engine.Round{Dim: r.Dim, Weights: o.Weights}); err != nil {
 		return nil, nil, err
 	}
 	var result *engine.Result
@@ -97,7 +100,12 @@ func (s *session) call(ctx context.Context, r *request) (any, []float64, error) 
 	if result == nil {
 		return nil, nil, err
 	}
-	return report.NewRound([]engine.Config{s.config}, result, make([]string, s.config.Clients), r.Dim, time.Since(start)), result.Sum, err
+	answer.Round = report.NewRound([]engine.Config{s.config}, result, make([]string, s.config.Clients), r.Dim, time.Since(start))
+	for i, longer := range result.Longer {
+		answer.Bounds = append(answer.Bounds, o.Bounds[i].Next(longer, len(result.Accepted), s.config.Malicious))
+	}
+	answer.NoteBounds(answer.Bounds)
+	return answer, result.Sum, err
 }
 
 func (*session) close(context.Context) {}

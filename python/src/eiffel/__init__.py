@@ -2,24 +2,40 @@
 
 An update is an array, a list of arrays, or a mapping such as a PyTorch state dict. Sums come back
 in the same structure. Integer and boolean tensors of a model are no part of an update, and come
-back as zeros.
+back as zeros. To train, give whole models to FedAvg, which keeps them.
 """
 
 from importlib import metadata as _metadata
 
-from ._errors import EiffelError, ResendError, ServerCheatedError, TooFewAcceptedError, TooManyDropoutsError
+from ._errors import (
+    EiffelError,
+    LeftOutError,
+    NoSumError,
+    ResendError,
+    ServerCheatedError,
+    TooFewAcceptedError,
+    TooManyDropoutsError,
+)
+from ._fedavg import FedAvg
 from ._network import Client, Cluster, Server
-from ._predicates import Cosine, NormBall, NormBound, Predicate, Zeno
-from ._results import Outcome, Rejection, Result
+from ._predicates import AdaptiveBound, Box, Cosine, NormBall, NormBound, Predicate, Zeno
+from ._results import NoiseWarning, Outcome, Rejection, Result
 from ._session import Session, aggregate
+from ._site import Site, Turn
 
 __version__ = _metadata.version("eiffel-fl")
 
 __all__ = [
+    "AdaptiveBound",
+    "Box",
     "Client",
     "Cluster",
     "Cosine",
     "EiffelError",
+    "FedAvg",
+    "LeftOutError",
+    "NoSumError",
+    "NoiseWarning",
     "NormBall",
     "NormBound",
     "Outcome",
@@ -30,8 +46,10 @@ __all__ = [
     "Server",
     "ServerCheatedError",
     "Session",
+    "Site",
     "TooFewAcceptedError",
     "TooManyDropoutsError",
+    "Turn",
     "Zeno",
     "aggregate",
 ]

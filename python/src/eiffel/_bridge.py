@@ -53,6 +53,7 @@ class Request(NamedTuple):
     references: Sequence[Parts] = ()
     updates: Sequence[Parts | None] = ()
     wide: bool = True
+    blob: bytes = b""
 
 
 class Party:
@@ -91,7 +92,7 @@ class Party:
             return self._exchange(request)
 
     def _exchange(self, request: Request) -> tuple[Any, Vector | None]:
-        call, options, dim, references, updates, wide = request
+        call, options, dim, references, updates, wide, blob = request
         present = [u is not None for u in updates]
         header = {
             "Call": call,
@@ -100,6 +101,7 @@ class Party:
             "References": len(references),
             "Updates": present,
             "Float64": wide,
+            "Blob": len(blob),
         }
         line = json.dumps(header, default=operator.index).encode() + b"\n"
         vectors = [(v, np.float64) for v in references] + [
@@ -112,18 +114,21 @@ class Party:
             for parts, dtype in vectors:
                 for part in parts:
                     pipe_in.write(np.ascontiguousarray(part, dtype).reshape(-1).data)
+            pipe_in.write(blob)
             pipe_in.flush()
             reply = json.loads(pipe_out.readline())
             flat = np.frombuffer(pipe_out.read(8 * reply["sum"]), np.float64, reply["sum"]) if reply["sum"] else None
+            if reply["blob"]:
+                reply["value"] = {**(reply["value"] or {}), "blob": pipe_out.read(reply["blob"])}
         except (OSError, ValueError):
             raise self._death() from None
         except BaseException:
             self._stop()
             raise
         if "error" in reply:
-            raise BY_KIND.get(reply.get("kind"), EiffelError)(
-                reply["error"], reply["value"] and rejections(reply["value"])
-            )
+            report = reply["value"] or {}
+            rejected = rejections(report) if isinstance(report, dict) and "rejected" in report else None
+            raise BY_KIND.get(reply.get("kind"), EiffelError)(reply["error"], rejected)
         return reply["value"], flat
 
     def _death(self) -> EiffelError:

@@ -14,11 +14,15 @@ class EiffelError(Exception):
         self.rejected = rejected or {}
 
 
-class TooFewAcceptedError(EiffelError):
+class NoSumError(EiffelError):
+    """The round has ended with no sum. The next can go ahead."""
+
+
+class TooFewAcceptedError(NoSumError):
     """Fewer updates passed than may be summed."""
 
 
-class TooManyDropoutsError(EiffelError):
+class TooManyDropoutsError(NoSumError):
     """Too many holders were silent or lying."""
 
 
@@ -30,9 +34,15 @@ class ResendError(EiffelError):
     """The update has been sent before."""
 
 
+class LeftOutError(EiffelError):
+    """The round has another context or model than the client. Its update is unused."""
+
+
 BY_KIND: dict[str, type[EiffelError]] = {
     "too-few-accepted": TooFewAcceptedError,
     "too-many-dropouts": TooManyDropoutsError,
     "server-cheated": ServerCheatedError,
     "resend": ResendError,
+    "left-out": LeftOutError,
+    "failed": NoSumError,
 }

@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ._bridge import Party, Request
-from ._predicates import Predicate, encode
-from ._results import Outcome, Result, make_result
+from ._bridge import Parts, Party, Request
+from ._predicates import Conditions, Predicate
+from ._results import Outcome, Result, log, make_outcome, make_result
 from ._structure import Structure
 
 _Path = str | os.PathLike[str]
@@ -40,8 +40,27 @@ class Cluster:
     advertise: str = ""
 
 
-class Server(Party):
-    """Hosts rounds for clients on other machines, as `eiffel server` does. Timeouts are in seconds."""
+class _Remote(Party):
+    def __init__(self, kind: str, options: dict[str, Any]) -> None:
+        super().__init__(kind, options)
+        if "warning" in self._opened and not options["Log"]:
+            log.warning(self._opened["warning"])
+
+    def result(self, number: int = 0, like: Any = None) -> Result:
+        """Returns a past round's result, by default the last. Without `like` its sum is flat."""
+        return self._result(number, None if like is None else Structure(like, "`like`"))
+
+    def _result(self, number: int, structure: Structure | None) -> Result:
+        return make_result(*self._call(Request("result", {"Number": number})), structure)
+
+
+class Server(_Remote):
+    """Hosts rounds for clients on other machines, as `eiffel server` does. Times are in seconds.
+
+    Once enough clients have joined, it waits only `join_grace` for the rest. With `await_first`,
+    `join_timeout` starts when the first has joined. A step stays open for transfers of at least
+    `least_rate` bytes a second. The board keeps the last `keep_results` sums, by default all.
+    """
 
     def __init__(
         self,
@@ -52,22 +71,34 @@ class Server(Party):
         *,
         step_timeout: float = 30,
         join_timeout: float = 300,
+        join_grace: float | None = None,
+        await_first: bool = False,
+        least_rate: int | None = None,
+        keep_results: int | None = None,
         cluster: Cluster | None = None,
         log: bool = False,
     ) -> None:
-        options = {
-            "Listen": listen,
+        config = {
             "StepTimeout": _nanoseconds(step_timeout),
             "JoinTimeout": _nanoseconds(join_timeout),
+            "JoinGrace": None if join_grace is None else _nanoseconds(join_grace) or 1,
+            "AwaitFirst": bool(await_first),
+            "LeastRate": least_rate,
+            "KeepResults": keep_results,
             "Cluster": cluster and {name.replace("_", ""): value for name, value in asdict(cluster).items()},
         }
-        super().__init__("server", {**_identity(roster, key, data, log), **options})
+        super().__init__("server", _identity(roster, key, data, log) | {"Listen": listen, "Config": config})
         self._opening.options["Listen"] = self.address  # a restart keeps a port that was chosen
 
     @property
     def address(self) -> str:
         """The host and port that it listens on."""
-        return str(self._opened)
+        return str(self._opened["address"])
+
+    @property
+    def next_round(self) -> int:
+        """The number of the first round that has not ended."""
+        return int(self._call(Request("next", {}))[0])
 
     def round(
         self, predicate: Predicate, like: Any, *, project: int | None = None, context: str = "", number: int = 0
@@ -77,16 +108,27 @@ class Server(Party):
         Given the `number` of a round that has ended, it returns that one's result.
         """
         structure = Structure(like, "`like`")
-        conditions, references = encode(predicate, structure, project)
-        options = {**conditions, "Number": number, "Context": context, "Layout": structure.layout()}
-        return make_result(*self._call(Request("round", options, structure.dim, references)), structure)
+        structure.warn_of_integers()
+        return self._round(structure, Conditions(predicate, structure, project), context=context, number=number)
+
+    def _round(
+        self, structure: Structure, conditions: Conditions, *, context: str = "", number: int = 0, model: bytes = b""
+    ) -> Result:
+        options = conditions.options | {"Number": number, "Context": context, "Layout": structure.layout()}
+        report, flat = self._call(Request("round", options, structure.dim, conditions.references, blob=model))
+        conditions.advance(report)
+        return make_result(report, flat, structure)
+
+    def _model(self, number: int) -> bytes | None:
+        found, _ = self._call(Request("model", {"Number": number}))
+        return found["blob"] if found else None
 
     def abandon(self) -> None:
         """Ends a round that was cut off, so that the next can have another predicate."""
         self._call(Request("abandon", {}))
 
 
-class Client(Party):
+class Client(_Remote):
     """Takes part in rounds, as `eiffel client` does. `state` defaults to a folder beside the key: keep it."""
 
     def __init__(
@@ -101,37 +143,39 @@ class Client(Party):
         reconnect: float = 120,
         log: bool = False,
     ) -> None:
-        options = {
+        config = {
             "Servers": [server] if isinstance(server, str) else list(server),
             "Clip": bool(clip),
             "Patience": _nanoseconds(patience),
             "Reconnect": _nanoseconds(reconnect),
         }
-        super().__init__("client", {**_identity(roster, key, state or Path(key).with_suffix(".state"), log), **options})
+        folder = state or Path(key).with_suffix(".state")
+        super().__init__("client", _identity(roster, key, folder, log) | {"Config": config})
 
     def round(self, update: Any, *, context: str = "", download: bool = True, unsafe_resend: bool = False) -> Outcome:
         """Joins the next round. With None for an update it serves only as a holder, and any sum is flat.
 
         It deals only among clients with the same `context`, such as the hash of the model.
         """
-        structure = None if update is None else Structure(update, "the update")
+        if update is None:
+            return self._round(None, None, context, download)
+        structure = Structure(update, "the update")
+        structure.warn_of_integers()
+        return self._round(structure, structure.parts(update, "the update"), context, download, unsafe_resend)
+
+    def _round(
+        self, structure: Structure | None, parts: Parts | None, context: str, download: bool, resend: bool = False
+    ) -> Outcome:
         options = {
             "Context": context,
             "Layout": structure and structure.layout(),
             "WantSum": bool(download),
-            "Resend": bool(unsafe_resend),
+            "Resend": bool(resend),
         }
-        parts = structure.parts(update, "the update") if structure else None
-        told, flat = self._call(Request("round", options, structure.dim if structure else 0, updates=[parts]))
-        reason = told.get("reason")
-        return Outcome(
-            flat,
-            structure,
-            told["count"],
-            told["round"],
-            reason is None,
-            reason,
-            told["clipped"],
-            told["scaled_to"],
-            told["traffic"],
-        )
+        request = Request("round", options, structure.dim if structure else 0, updates=[parts])
+        return make_outcome(*self._call(request), structure)
+
+    def _model(self) -> tuple[int, str, bytes]:
+        """Waits for a round, and returns its number, its context and its model."""
+        found, _ = self._call(Request("model", {}))
+        return found["round"], found["context"], found.get("blob", b"")

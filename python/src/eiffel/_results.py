@@ -1,10 +1,18 @@
 from __future__ import annotations
 
+import logging
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from ._structure import Structure, Vector
+
+log = logging.getLogger("eiffel")
+
+
+class NoiseWarning(UserWarning):
+    """Much of a sum is rounding, a pad's noise or a projection's."""
 
 
 @dataclass(frozen=True)
@@ -28,21 +36,25 @@ class _Summed:
     _structure: Structure | None = field(repr=False)
     count: int
     """The number of updates in the sum."""
+    weight: float = field(default=0, kw_only=True)
+    """Their weights together, or without weights their number."""
+    noise: float = field(default=0, kw_only=True)
+    """The standard deviation that rounding and any pad give a coordinate of the sum."""
 
-    def _divided(self, divisor: int) -> Any:
+    def _divided(self, divisor: float) -> Any:
         if self._flat is None:
             return None
         return self._structure.build(self._flat / divisor) if self._structure else self._flat / divisor
 
     @cached_property
     def sum(self) -> Any:
-        """The sum of the accepted updates, in the structure of one."""
+        """The sum of the accepted updates, each times its weight, in the structure of one."""
         return self._divided(1)
 
     @cached_property
     def mean(self) -> Any:
-        """Their mean."""
-        return self._divided(self.count)
+        """The sum over the weight."""
+        return self._divided(self.weight or self.count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +67,25 @@ class Result(_Summed):
     """All that `eiffel aggregate --json` gives, such as "clipped", "scaled_to", "round" and "wall_ms"."""
 
 
-def make_result(report: dict[str, Any], flat: Vector | None, structure: Structure) -> Result:
-    return Result(flat, structure, len(report["accepted"]), report["accepted"], rejections(report), report)
+def _pass_on_notes(report: dict[str, Any]) -> None:
+    if hint := report.pop("hint", None):
+        log.warning(hint)
+    if warning := report.get("warning"):
+        warnings.warn(warning, NoiseWarning, stacklevel=5)
+
+
+def make_result(report: dict[str, Any], flat: Vector | None, structure: Structure | None) -> Result:
+    _pass_on_notes(report)
+    return Result(
+        flat,
+        structure,
+        count=len(report["accepted"]),
+        accepted=report["accepted"],
+        rejected=rejections(report),
+        report=report,
+        weight=report["weight"],
+        noise=report["noise"],
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +101,9 @@ class Outcome(_Summed):
     """The length to which every update was scaled, or 0."""
     traffic: int
     """Bytes on the wire, sent and received."""
+
+
+def make_outcome(told: dict[str, Any], flat: Vector | None, structure: Structure | None) -> Outcome:
+    _pass_on_notes(told)
+    names = ("count", "round", "accepted", "clipped", "scaled_to", "traffic", "weight", "noise")
+    return Outcome(flat, structure, reason=told.get("reason"), **{name: told[name] for name in names})

@@ -1,20 +1,37 @@
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ._bridge import Party, Request
-from ._predicates import Predicate, encode
+from ._bridge import Parts, Party, Request
+from ._predicates import Conditions, Predicate
 from ._results import Result, make_result
 from ._structure import Structure
 
 
-def _listed(updates: Iterable[Any]) -> list[Any]:
+def listed(updates: Iterable[Any]) -> list[Any]:
     if isinstance(updates, Mapping):
         raise TypeError("give a list with an update for each client, or an array with a row for each, not a mapping")
     return list(updates)
+
+
+def _weights(given: Iterable[float] | None, parts: Sequence[Parts | None]) -> list[float] | None:
+    """A holder's weight does not count, so it may be 0."""
+    if given is None:
+        return None
+    if isinstance(given, (Mapping, str)):
+        raise TypeError("give a list with a weight for each client")
+    weights = [float(w) for w in given]
+    if len(weights) != len(parts):
+        raise ValueError(f"there are {len(weights)} weights for {len(parts)} updates")
+    dealers = {i: weights[i] for i, update in enumerate(parts) if update is not None}
+    for i, w in dealers.items():
+        if not 0 < w < np.inf:
+            raise ValueError(f"client {i}'s weight is {w:g}: it must be positive, unless its update is None")
+    lightest = min(dealers.values(), default=1.0)
+    return [dealers.get(i, lightest) for i in range(len(weights))]
 
 
 class Session(Party):
@@ -22,12 +39,16 @@ class Session(Party):
 
     The thresholds default as those of `eiffel aggregate` do. With `clip`, updates that exceed a
     round's NormBound, if it has one, are shortened. `workers` limits the cores.
+
+    The `profile` is "secure", whose sums are exact; "compact", for long updates; or "auto", which
+    takes compact where that moves under half the bytes.
     """
 
     def __init__(
         self,
         clients: int,
         *,
+        profile: str = "secure",
         malicious: int | None = None,
         dropouts: int | None = None,
         min_accepted: int | None = None,
@@ -35,28 +56,51 @@ class Session(Party):
         workers: int | None = None,
     ) -> None:
         thresholds = {"Malicious": malicious, "Dropouts": dropouts, "MinAccepted": min_accepted}
-        super().__init__("session", {"Clients": clients, **thresholds, "Clip": bool(clip), "Workers": workers})
+        options = {"Clients": clients, "Profile": str(profile), "Clip": bool(clip), "Workers": workers}
+        super().__init__("session", options | thresholds)
 
-    def aggregate(self, updates: Iterable[Any], predicate: Predicate, *, project: int | None = None) -> Result:
+    def aggregate(
+        self,
+        updates: Iterable[Any],
+        predicate: Predicate,
+        *,
+        project: int | None = None,
+        weights: Iterable[float] | None = None,
+    ) -> Result:
         """Runs a round. A client whose update is None serves only as a holder.
 
-        With `project`, the check and the sum are of a random projection to so many dimensions.
+        With `weights` the sum is Σ w·u, and the predicate is still on u. With `project`, the check
+        and the sum are of a random projection to so many dimensions.
         """
-        updates = _listed(updates)
+        updates = listed(updates)
         first = next((i for i, u in enumerate(updates) if u is not None), None)
         if first is None:
             raise ValueError("no client has an update")
         structure = Structure(updates[first], f"client {first}'s update")
+        structure.warn_of_integers()
         parts = [None if u is None else structure.parts(u, f"client {i}'s update") for i, u in enumerate(updates)]
+        return self._round(structure, Conditions(predicate, structure, project), parts, weights)
+
+    def _round(
+        self,
+        structure: Structure,
+        conditions: Conditions,
+        parts: Sequence[Parts | None],
+        weights: Iterable[float] | None,
+    ) -> Result:
         wide = not all(np.can_cast(part.dtype, np.float32) for update in parts for part in update or ())
-        conditions, references = encode(predicate, structure, project)
-        return make_result(*self._call(Request("round", conditions, structure.dim, references, parts, wide)), structure)
+        options = conditions.options | {"Weights": _weights(weights, parts)}
+        report, flat = self._call(Request("round", options, structure.dim, conditions.references, parts, wide))
+        conditions.advance(report)
+        return make_result(report, flat, structure)
 
 
 def aggregate(
     updates: Iterable[Any],
     predicate: Predicate,
     *,
+    profile: str = "secure",
+    weights: Iterable[float] | None = None,
     project: int | None = None,
     malicious: int | None = None,
     dropouts: int | None = None,
@@ -65,8 +109,14 @@ def aggregate(
     workers: int | None = None,
 ) -> Result:
     """Runs one round of a new Session, on an update for each client or an array with a row for each."""
-    updates = _listed(updates)
+    updates = listed(updates)
     with Session(
-        len(updates), malicious=malicious, dropouts=dropouts, min_accepted=min_accepted, clip=clip, workers=workers
+        len(updates),
+        profile=profile,
+        malicious=malicious,
+        dropouts=dropouts,
+        min_accepted=min_accepted,
+        clip=clip,
+        workers=workers,
     ) as session:
-        return session.aggregate(updates, predicate, project=project)
+        return session.aggregate(updates, predicate, project=project, weights=weights)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections import OrderedDict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,13 +15,13 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 
 
-def _is_tensor(value: object) -> bool:
+def is_tensor(value: object) -> bool:
     torch = sys.modules.get("torch")  # whoever has a tensor has imported it
     return torch is not None and isinstance(value, torch.Tensor)
 
 
-def _as_array(value: Any, what: str) -> NDArray[Any]:
-    if _is_tensor(value):
+def as_array(value: Any, what: str) -> NDArray[Any]:
+    if is_tensor(value):
         value = value.detach().cpu()
         value = (value.float() if value.is_floating_point() and value.element_size() < 4 else value).numpy()
     array = np.asarray(value)
@@ -30,16 +31,16 @@ def _as_array(value: Any, what: str) -> NDArray[Any]:
     return array
 
 
-def _entries(update: Any) -> dict[Any, Any]:
+def entries_of(update: Any) -> dict[Any, Any]:
     """Returns the tensors by key: a name, a position, or None for a lone array."""
     if isinstance(update, Mapping):
         return dict(update)
-    if isinstance(update, (list, tuple)) and any(isinstance(x, np.ndarray) or _is_tensor(x) for x in update):
+    if isinstance(update, (list, tuple)) and any(isinstance(x, np.ndarray) or is_tensor(x) for x in update):
         return dict(enumerate(update))
     return {None: update}
 
 
-def _describe(whose: str, key: Any) -> str:
+def describe(whose: str, key: Any) -> str:
     return whose if key is None else f"tensor {key!r} of {whose}"
 
 
@@ -56,6 +57,9 @@ class _Slot:
     def size(self) -> int:
         return int(np.prod(self.shape, dtype=np.int64))
 
+    def place(self, array: NDArray[Any]) -> Any:
+        return array if self.device is None else sys.modules["torch"].from_numpy(array).to(self.device)
+
 
 class Structure:
     """The keys, shapes and types of one update. The flat vector has its tensors in the order of their names."""
@@ -63,54 +67,73 @@ class Structure:
     def __init__(self, update: Any, whose: str) -> None:
         self._whose = whose
         self._container: Any = next((c for c in (OrderedDict, list, tuple) if isinstance(update, c)), dict)
-        entries = _entries(update)
+        entries = entries_of(update)
         self._slots: list[_Slot] = []
         for key, value in entries.items():
-            array = _as_array(value, _describe(whose, key))
+            array = as_array(value, describe(whose, key))
             counts = array.dtype.kind == "f" or len(entries) == 1 and array.dtype.kind != "b"
             wide = array.dtype.kind == "f" and array.itemsize > 4 or not hasattr(value, "dtype")
             dtype = np.dtype(np.float64 if wide else np.float32) if counts else array.dtype
             name = "" if key is None else f"{key:06}" if isinstance(key, int) else str(key)
-            self._slots.append(
-                _Slot(key, name, array.shape, dtype, counts, value.device if _is_tensor(value) else None)
-            )
+            self._slots.append(_Slot(key, name, array.shape, dtype, counts, value.device if is_tensor(value) else None))
+        self._count()
+
+    def _count(self) -> None:
         self._counted = sorted((s for s in self._slots if s.counts), key=lambda s: s.name.encode())
         self.dim = sum(s.size for s in self._counted)
+        self.split = self.dim  # where a second segment starts
         if self.dim == 0:
-            raise ValueError(f"{whose} holds no numbers, or only integer and boolean tensors")
+            raise ValueError(f"{self._whose} holds no numbers, or only integer and boolean tensors")
+
+    @property
+    def keys(self) -> list[Any]:
+        return [s.key for s in self._slots]
+
+    def warn_of_integers(self) -> None:
+        """Python shows the same warning from one place only once."""
+        if left_out := [s.key for s in self._slots if not s.counts]:
+            warnings.warn(
+                f"integer and boolean tensors, such as {left_out[0]!r}, are no part of an update, and come back "
+                "as zeros; eiffel.FedAvg keeps their values",
+                stacklevel=1,
+            )
 
     def layout(self) -> dict[str, Any]:
-        tensors = [{"name": s.name, "shape": s.shape} for s in self._counted]
+        tensors = [{"name": s.name, "shape": s.shape, "float32": s.dtype != np.float64} for s in self._counted]
         return {"tensors": tensors, "float64": any(s.dtype == np.float64 for s in self._counted)}
 
     def parts(self, update: Any, whose: str) -> list[NDArray[Any]]:
         """Returns the arrays that make up an update's flat vector."""
-        entries, arrays = _entries(update), []
+        entries, arrays = entries_of(update), []
         for slot in self._counted:
             if slot.key not in entries:
                 raise ValueError(
                     f"{whose} lacks {'the lone array' if slot.key is None else repr(slot.key)} of {self._whose}"
                 )
-            array = _as_array(entries.pop(slot.key), _describe(whose, slot.key))
+            array = as_array(entries.pop(slot.key), describe(whose, slot.key))
             if array.shape != slot.shape:
                 raise ValueError(
-                    f"{_describe(whose, slot.key)} has shape {array.shape}, not {slot.shape} as in {self._whose}"
+                    f"{describe(whose, slot.key)} has shape {array.shape}, not {slot.shape} as in {self._whose}"
                 )
             arrays.append(array)
         for key, value in entries.items():
-            if _as_array(value, _describe(whose, key)).dtype.kind == "f":
+            if as_array(value, describe(whose, key)).dtype.kind == "f":
                 raise ValueError(f"{whose} has tensor {key!r}, which {self._whose} lacks")
         return arrays
 
-    def build(self, flat: Vector) -> Any:
+    def _pieces(self, flat: Vector) -> dict[Any, Vector]:
         if len(flat) != self.dim:
             raise ValueError(f"the round's sum has {len(flat)} numbers, and {self._whose} has {self.dim}")
         pieces = np.split(flat, np.cumsum([s.size for s in self._counted])[:-1])
-        found = {s.key: piece for s, piece in zip(self._counted, pieces, strict=True)}
-        values = {}
+        return {s.key: piece.reshape(s.shape) for s, piece in zip(self._counted, pieces, strict=True)}
+
+    def build(self, flat: Vector) -> Any:
+        found, values = self._pieces(flat), {}
         for s in self._slots:
-            array = found[s.key].reshape(s.shape).astype(s.dtype) if s.counts else np.zeros(s.shape, s.dtype)
-            values[s.key] = array if s.device is None else sys.modules["torch"].from_numpy(array).to(s.device)
+            values[s.key] = s.place(found[s.key].astype(s.dtype) if s.key in found else np.zeros(s.shape, s.dtype))
+        return self._contain(values)
+
+    def _contain(self, values: dict[Any, Any]) -> Any:
         if None in values:
             return values[None]
         return self._container(values.values() if self._container in (list, tuple) else values)

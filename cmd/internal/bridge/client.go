@@ -1,0 +1,75 @@
+package bridge
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+
+	"github.com/eiffel/eiffel/cmd/internal/report"
+	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
+	"github.com/eiffel/eiffel/internal/machine"
+	"github.com/eiffel/eiffel/node"
+)
+
+type client struct {
+	*node.Client
+	config node.ClientConfig
+}
+
+func openClient(r *request) (party, any, error) {
+	var o struct {
+		identity
+		Config node.ClientConfig
+	}
+	roster, key, log, err := o.load(r, &o)
+	if err != nil {
+		return nil, nil, err
+	}
+	o.Config.Roster, o.Config.Key, o.Config.Dir, o.Config.Logger = roster, key, o.Dir, log
+	c, err := node.NewClient(o.Config)
+	if err != nil {
+		return nil, nil, err
+	}
+	return client{Client: c, config: o.Config}, opened(roster, ""), nil
+}
+
+type clientOptions struct {
+	Number          uint32
+	Context         string
+	Layout          *tensorfile.Layout
+	WantSum, Resend bool
+}
+
+func (c client) call(ctx context.Context, r *request) (any, []float64, error) {
+	var o clientOptions
+	if err := json.Unmarshal(r.Options, &o); err != nil {
+		return nil, nil, err
+	}
+	switch r.Call {
+	case "model":
+		round, model, err := c.Model(ctx)
+		return withBlob{value: map[string]any{"round": round.Round, "context": round.Model}, blob: model}, nil, err
+	case "result":
+		result, err := node.FetchResult(ctx, c.config, o.Number)
+		return resultReply(c.config.Roster, result, err)
+	}
+	return c.round(ctx, r, o)
+}
+
+func (c client) round(ctx context.Context, r *request, o clientOptions) (any, []float64, error) {
+	if len(r.wide) != 1 {
+		return nil, nil, errors.New("a client's request is malformed")
+	}
+	machine.LimitCollector()
+	offer := node.Offer{Update: r.wide[0], Context: o.Context, WantSum: o.WantSum, UnsafeResend: o.Resend}
+	if o.Layout != nil {
+		offer.Accept = func(round node.Invitation) error { return o.Layout.CheckRound(round.Metadata, round.Dim) }
+	}
+	outcome, err := c.Round(ctx, offer)
+	if err != nil {
+		return nil, nil, err
+	}
+	return report.NewOutcome(outcome), outcome.Sum, nil
+}
+
+func (c client) close(context.Context) { _ = c.Close() } // all was synced as it was written

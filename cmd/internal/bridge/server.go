@@ -1,0 +1,120 @@
+package bridge
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"net"
+	"time"
+
+	"github.com/eiffel/eiffel/cmd/internal/profiles"
+	"github.com/eiffel/eiffel/cmd/internal/report"
+	"github.com/eiffel/eiffel/cmd/internal/resume"
+	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
+	"github.com/eiffel/eiffel/internal/machine"
+	"github.com/eiffel/eiffel/node"
+	"github.com/eiffel/eiffel/predicate"
+)
+
+type server struct {
+	*node.Server
+	roster *node.Roster
+	hinted bool
+}
+
+func openServer(ctx context.Context, r *request) (party, any, error) {
+	var o struct {
+		identity
+		Listen string
+		Config node.ServerConfig
+	}
+	roster, key, log, err := o.load(r, &o)
+	if err != nil {
+		return nil, nil, err
+	}
+	listener, err := net.Listen("tcp", o.Listen)
+	if err != nil {
+		return nil, nil, err
+	}
+	o.Config.Roster, o.Config.Key, o.Config.Dir, o.Config.Logger = roster, key, o.Dir, log
+	s, err := node.NewServer(ctx, listener, o.Config)
+	if err != nil {
+		return nil, nil, err
+	}
+	return &server{Server: s, roster: roster}, opened(roster, listener.Addr().String()), nil
+}
+
+type serverOptions struct {
+	conditions
+	Number  uint32
+	Context string
+	Layout  tensorfile.Layout
+	Resume  bool // the bounds are new, so those on the board count
+}
+
+func (s *server) call(ctx context.Context, r *request) (any, []float64, error) {
+	var o serverOptions
+	if err := json.Unmarshal(r.Options, &o); err != nil {
+		return nil, nil, err
+	}
+	switch r.Call {
+	case "abandon":
+		return nil, nil, s.Abandon(ctx)
+	case "next":
+		next, err := s.NextRound(ctx)
+		return next, nil, err
+	case "model":
+		model, err := s.Model(ctx, o.Number)
+		return withBlob{blob: model}, nil, err
+	case "result":
+		next, err := s.NextRound(ctx)
+		if err != nil {
+			return nil, nil, err
+		}
+		result, err := s.Result(ctx, cmp.Or(o.Number, max(next-1, 1)))
+		return resultReply(s.roster, result, err)
+	}
+	return s.round(ctx, r, o)
+}
+
+func (s *server) round(ctx context.Context, r *request, o serverOptions) (value any, sum []float64, err error) {
+	machine.LimitCollector()
+	if o.Resume {
+		if o.Bounds, err = s.storedBounds(ctx, o); err != nil {
+			return nil, nil, err
+		}
+	}
+	p, err := o.build(r.references)
+	if err != nil {
+		return nil, nil, err
+	}
+	start := time.Now()
+	result, err := resume.Round(ctx, s.Server, node.Round{
+		Number:    o.Number,
+		Predicate: p,
+		Dim:       r.Dim,
+		Context:   o.Context,
+		Metadata:  o.Layout.Metadata(),
+		Model:     r.blob,
+		Bounds:    o.Bounds,
+	})
+	if result == nil {
+		return nil, nil, err
+	}
+	answer := roundReply{Round: report.FromBoard(s.roster, result, time.Since(start)), Bounds: result.Bounds}
+	if !s.hinted {
+		config, round := profiles.OfRoster(s.roster, r.Dim)
+		answer.Hint, s.hinted = profiles.Hint(config, p, round), true
+	}
+	return answer, result.Sum, err
+}
+
+func (s *server) storedBounds(ctx context.Context, o serverOptions) ([]predicate.Adaptive, error) {
+	next, err := s.NextRound(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return resume.Bounds(ctx, s.Server, min(cmp.Or(o.Number, next), next), o.Bounds)
+}
+
+func (s *server) close(ctx context.Context) { s.Shutdown(ctx) }

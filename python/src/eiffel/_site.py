@@ -1,0 +1,80 @@
+"""A site's side of federated averaging between machines."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+from . import _published
+from ._bridge import Parts
+from ._errors import LeftOutError, NoSumError, ResendError
+from ._network import Client
+from ._results import Outcome, log
+
+
+class Turn:
+    """One round at a site."""
+
+    round: int
+    model: Any
+    """The round's model, with the structure of the site's."""
+    seed: int
+    """For training's shuffle. It follows from the model, and with `reshuffle` from the round too."""
+
+    def __init__(self, site: Site, number: int, context: str, published: bytes) -> None:
+        self._client, self._context, self._played = site._client, context, False
+        self._layout, self._base = _published.read(published, site._like)
+        self.round, self.model = number, self._layout.model(self._base)
+        source = f"{context} {number}" if site._reshuffle else context
+        self.seed = int.from_bytes(hashlib.sha256(source.encode()).digest()[:4], "little")
+
+    def submit(self, trained: Any) -> Outcome | None:
+        """Plays the round with a trained model. It logs why, and returns None, if there is no outcome."""
+        if self._played:
+            raise ValueError(f"round {self.round} has been played")
+        update = self._layout.update(trained, self._base, "the trained model")
+        try:
+            return self._play(update)
+        except ResendError:
+            log.warning(
+                "round %d: training has made an update that was sent before, so this site only holds shares; "
+                "see Site's reshuffle",
+                self.round,
+            )
+            return self._play(None)
+
+    def _play(self, update: Parts | None) -> Outcome | None:
+        self._played = True
+        try:
+            outcome = self._client._round(self._layout, update, self._context, download=False)
+        except (LeftOutError, NoSumError) as error:
+            log.warning("%s", error)
+            return None
+        self.round = outcome.round
+        return outcome
+
+
+class Site:
+    """Follows the models that a server's FedAvg publishes. A late, new or restarted site simply joins.
+
+    After a round with no sum the model is the same, and so is the update if training goes by the
+    turn's seed. That update is not sent again, and the site only holds shares. With `reshuffle` it
+    gets a new seed, and can take part. A server that only pretended that the round failed then has
+    two sums from one model, and can subtract them. So it can if training has randomness of its own.
+    """
+
+    def __init__(self, client: Client, like: Any, *, reshuffle: bool = False) -> None:
+        self._client, self._like, self._reshuffle = client, like, reshuffle
+
+    def turns(self, until: int | None = None) -> Iterator[Turn]:
+        """Yields a turn for each round up to number `until`. In one that is not submitted, the site holds shares."""
+        while True:
+            turn = Turn(self, *self._client._model())
+            if until is not None and turn.round > until:
+                return
+            yield turn
+            if not turn._played:
+                turn._play(None)
+            if until is not None and turn.round >= until:
+                return

@@ -1,0 +1,77 @@
+"""Training between machines, on loopback."""
+
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import eiffel
+
+START = {"w": np.zeros(5), "bn.running_var": np.ones(2), "steps": np.array(3)}
+WEIGHTS = {"a": 1, "b": 2, "c": 3, "d": 4, "e": 5}
+
+
+def follow(command, *flags):
+    printed = subprocess.run([*command, "roster", "--from", "roster.toml", *flags], check=True, capture_output=True)
+    Path("roster.toml").write_bytes(printed.stdout)
+
+
+def trained(model, name, seed=0):
+    """Each site pulls towards its own weight, by a twentieth."""
+    return model | {"w": model["w"] + (WEIGHTS[name] - model["w"]) / 20 + seed % 1000 * 1e-9}
+
+
+def run_site(name, address, until, idle=(), reshuffle=False):
+    with eiffel.Client("roster.toml", f"{name}.key", f"https://{address}", patience=120) as client:
+        turns = eiffel.Site(client, START, reshuffle=reshuffle).turns(until)
+        return [turn.submit(trained(turn.model, name, turn.seed)) for turn in turns if turn.round not in idle]
+
+
+def run(names, until, *, predicate=None, idle=None, reshuffle=False):
+    """Starts a server anew, with the first model, and returns its FedAvg and results."""
+    with eiffel.Server("roster.toml", "hub.key", "127.0.0.1:0", "board") as server, ThreadPoolExecutor(8) as pool:
+        sites = [pool.submit(run_site, n, server.address, until, (idle or {}).get(n, ()), reshuffle) for n in names]
+        fed = eiffel.FedAvg(START, server=server, predicate=predicate)
+        results = list(fed.serve(until))
+        outcomes = [site.result() for site in sites]
+        if results:
+            with eiffel.Client("roster.toml", "a.key", f"https://{server.address}") as client:
+                np.testing.assert_equal(client.result().sum, server.result(until).sum)
+    return fed, results, outcomes
+
+
+def plaintext(w, names):
+    return np.average([trained({"w": w}, n)["w"] for n in names], 0, [WEIGHTS[n] for n in names])
+
+
+@pytest.mark.parametrize("profile", ["secure", "compact"])
+def test_the_model_outlives_a_restart_and_a_change_of_roster(deployment, profile):
+    follow(deployment, "--profile", profile, *(f"--weight={n}={WEIGHTS[n]}" for n in "abcd"))
+    fed, results, _ = run("abcd", 2, predicate=eiffel.NormBound(1), idle={"b": [2]})
+    want = plaintext(plaintext(START["w"], "abcd"), "acd")
+    assert [r.weight for r in results] == [10, 8]
+    np.testing.assert_allclose(fed.model["w"], want, atol=1e-4)
+
+    subprocess.run([*deployment, "keygen", "e"], check=True, capture_output=True)
+    follow(deployment, "--remove", "b", "e.pub", "--weight", "e=5")
+    fed, results, _ = run("acde", 3, predicate=eiffel.NormBound(1))
+    assert [r.report["round"] for r in results] == [3] and fed.model["steps"] == 3
+    np.testing.assert_allclose(fed.model["w"], plaintext(want, "acde"), atol=1e-4)
+
+
+def test_a_server_keeps_its_bound_across_a_restart(deployment):
+    first, _, _ = run("abcd", 2, predicate=eiffel.AdaptiveBound(1e-3))
+    assert first.predicate.radius > 4e-3
+    _, results, _ = run("abcd", 3, predicate=eiffel.AdaptiveBound(1e-3))
+    assert np.linalg.norm(results[0].mean["w"]) == pytest.approx(first.predicate.radius, rel=0.01)
+
+
+@pytest.mark.parametrize("reshuffle", [False, True])
+def test_sites_outlive_a_failed_round(deployment, reshuffle, caplog):
+    """In round 1 only two sites train, which is too few."""
+    _, results, outcomes = run("abcd", 2, idle={"c": [1], "d": [1]}, reshuffle=reshuffle)
+    assert outcomes[0][0] is None and "round 1 has no sum" in caplog.text
+    assert [r.count for r in results] == ([4] if reshuffle else [])
+    assert caplog.text.count("only holds shares") == (0 if reshuffle else 2)
