@@ -7,7 +7,7 @@ from pathlib import Path
 
 import eiffel
 
-from .settings import DEFAULTS, PANELS, Settings
+from .settings import DEFAULTS, PANELS, PAPER_RUNS, RUNS, Settings
 
 _DEBIAN_FASHION = Path("/usr/share/datasets/fashion-mnist")
 
@@ -32,6 +32,14 @@ def _parser(attacks: list[str], predicates: list[str], models: list[str]) -> arg
         metavar="D",
         help="dimensions that EIFFeL projects to, or 0 for none (default: the paper's)",
     )
+    add(
+        "--runs",
+        nargs="+",
+        choices=RUNS,
+        default=PAPER_RUNS,
+        metavar="RUN",
+        help=f"any of {', '.join(RUNS)}; the last is the compact profile with no projection (default all others)",
+    )
     add("-n", "--clients", type=int, default=100, metavar="N", help="clients in a round (default 100)")
     add("-m", "--malicious", type=int, metavar="M", help="default: 10%% of them, or 5%% for a backdoor")
     add("--strength", type=float, metavar="C", help="the attack's factor, or the noise's deviation")
@@ -41,7 +49,7 @@ def _parser(attacks: list[str], predicates: list[str], models: list[str]) -> arg
         "--until",
         type=float,
         metavar="ACCURACY",
-        help="end every run where the unattacked one passes this, such as 0.8",
+        help="end every run where the first passes this, such as 0.8",
     )
     add("--test-every", type=int, default=10, metavar="T", help="iterations between tests and checkpoints (default 10)")
     add(
@@ -120,7 +128,8 @@ def main(argv: list[str] | None = None) -> None:
         source = _DEBIAN_FASHION
     folder = args.out or Path("results", f"{s.data}-{s.attack}-{s.predicate}{'' if s.project else '-unprojected'}")
     try:
-        run_experiment(s, source, folder, args.iterations, math.inf if args.until is None else args.until, args.workers)
+        until = math.inf if args.until is None else args.until
+        run_experiment(s, source, folder, args.iterations, until, args.workers, [r for r in RUNS if r in args.runs])
     except KeyboardInterrupt:
         sys.exit("eiffel-train: interrupted; the same command resumes")
     except (OSError, ValueError, eiffel.EiffelError) as error:

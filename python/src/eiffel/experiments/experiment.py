@@ -1,6 +1,8 @@
-"""The four runs of one panel."""
+"""The runs of one panel."""
 
+import contextlib
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import torch
@@ -11,7 +13,7 @@ import eiffel
 from .attacks import GREEN_CARS
 from .data import LOADERS, Federation
 from .output import write_csv, write_plot
-from .settings import RUNS, Settings
+from .settings import PAPER_RUNS, RUNS, Settings
 from .training import Run
 
 
@@ -35,14 +37,26 @@ def _train(run: Run, iterations: int, until: float) -> int:
 
 
 def run_experiment(
-    settings: Settings, source: Path, folder: Path, iterations: int, until: float, workers: int | None
+    settings: Settings,
+    source: Path,
+    folder: Path,
+    iterations: int,
+    until: float,
+    workers: int | None,
+    names: Sequence[str] = PAPER_RUNS,
 ) -> None:
     if workers:
         torch.set_num_threads(workers)
     load, reserved = LOADERS[settings.data], GREEN_CARS if settings.attack == "green-cars" else ()
     data = Federation(load(source, True), load(source, False), settings.seed, reserved)
-    with eiffel.Session(settings.clients, malicious=settings.malicious, workers=workers) as session:
-        runs = [Run(name, settings, data, folder, session) for name in RUNS]
+    with contextlib.ExitStack() as stack:
+        secure, compact = (
+            stack.enter_context(
+                eiffel.Session(settings.clients, profile=p, malicious=settings.malicious, workers=workers)
+            )
+            for p in ("secure", "compact")
+        )
+        runs = [Run(name, settings, data, folder, compact if name == "compact" else secure) for name in names]
         if settings.project > runs[0].dim:
             raise ValueError(f"the model has {runs[0].dim} parameters, so it cannot be projected to {settings.project}")
         folder.mkdir(parents=True, exist_ok=True)

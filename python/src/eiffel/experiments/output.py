@@ -19,6 +19,7 @@ _STYLES = {
     "no-defence": ("#d55e00", "-"),
     "plaintext": ("#009e73", "--"),
     "eiffel": ("#0072b2", "-"),
+    "compact": ("#cc79a7", "-"),
 }
 
 
@@ -57,6 +58,8 @@ def write_plot(stem: Path, title: str, rows: list[dict[str, Any]]) -> None:
         axes = figure.add_subplot(1, len(measures), i + 1)
         for name, legend in RUNS.items():
             own = [row for row in rows if row["run"] == name]
+            if not own:
+                continue
             colour, line = _STYLES[name]
             axes.plot(
                 [r["iteration"] for r in own],
@@ -67,7 +70,7 @@ def write_plot(stem: Path, title: str, rows: list[dict[str, Any]]) -> None:
             )
         axes.set(xlabel="iteration", ylabel=label, ylim=(-2, 102))
         axes.grid(color="0.9")
-    figure.legend(loc="outside lower center", ncols=4, fontsize=8, frameon=False)
+    figure.legend(loc="outside lower center", ncols=5, fontsize=8, frameon=False)
     for kind in ("png", "svg"):
         with replacing(stem.with_suffix(f".{kind}")) as file:
             figure.savefig(file, format=kind, dpi=110)

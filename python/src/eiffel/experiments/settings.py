@@ -39,7 +39,9 @@ RUNS = {
     "no-defence": "attack, no defence",
     "plaintext": "defence in plaintext",
     "eiffel": "EIFFeL",
+    "compact": "EIFFeL, compact",  # which never projects
 }
+PAPER_RUNS = ("no-attack", "no-defence", "plaintext", "eiffel")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """One run: federated SGD in which each client sends the gradient of its batch."""
 
 import math
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -108,7 +109,10 @@ class Run:
             passed, scaled = defence.in_plaintext(updates)
             return passed, scaled[passed].mean(0) if passed.sum() > s.clients // 2 else None
         try:
-            result = self._session.aggregate(updates, defence.predicate(), project=s.project or None)
+            project = s.project if s.project and self.name == "eiffel" else None
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", eiffel.NoiseWarning)  # its cost is what a projected run measures
+                result = self._session.aggregate(updates, defence.predicate(), project=project)
             rejected, mean = result.rejected, result.mean
         except eiffel.TooFewAcceptedError as error:
             rejected, mean = error.rejected, None
