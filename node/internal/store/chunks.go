@@ -45,6 +45,8 @@ func (s *Store) upload(ctx context.Context, a address, data *io.SectionReader) (
 	}
 }
 
+// publishChunks sends one at a time, since each names the sequence number of the one before. That
+// is what keeps a retry from doubling a chunk.
 func (s *Store) publishChunks(ctx context.Context, subject string, data *io.SectionReader) (err error) {
 	buffer := make([]byte, min(data.Size(), int64(s.chunkSize(s.blobs))))
 	var last uint64

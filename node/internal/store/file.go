@@ -31,7 +31,9 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // WriteFile stores what fill writes, which should come in large pieces, and returns once that
 // is durable.
-func (s *Store) WriteFile(ctx context.Context, kind Kind, round uint32, fill func(io.Writer) error) (File, error) {
+func (s *Store) WriteFile(
+	ctx context.Context, kind Kind, round uint32, fill func(io.Writer) error,
+) (File, error) {
 	a := newAddress(kind, round)
 	if parsed, ok := parseAddress(a.String()); !ok || parsed != a || kind == posts {
 		return File{}, fmt.Errorf("%q is not a kind of file", kind)

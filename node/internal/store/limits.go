@@ -132,7 +132,10 @@ func (s *Store) diagnose(ctx context.Context, err error) error {
 
 // nameLimit adds to an error the setting of NATS that is behind it.
 func (s *Store) nameLimit(err error) error {
-	const wayOut = "or keep fewer results; then start again, and the round resumes"
+	full := func(remedy string) error {
+		const rest = "or keep fewer results; then start again, and the round resumes"
+		return fmt.Errorf("its store is full: %s, %s (%w)", remedy, rest, err)
+	}
 	switch {
 	case hasCode(err, notEnabled):
 		return errors.New("JetStream is not enabled: give the NATS servers a jetstream block, " +
@@ -140,14 +143,13 @@ func (s *Store) nameLimit(err error) error {
 	case hasCode(err, notEnabledAccount):
 		return errors.New("JetStream is not enabled for this account: enable it, or use another")
 	case hasCode(err, accountIsFull):
-		limit := sizeOrNone(s.limits.Limits.MaxStore)
-		return fmt.Errorf("its store is full: raise the account's max_file (%s), %s (%w)", limit, wayOut, err)
+		return full("raise the account's max_file (" + sizeOrNone(s.limits.Limits.MaxStore) + ")")
 	case hasCode(err, streamRefuses) && strings.Contains(err.Error(), "maximum bytes"):
-		return fmt.Errorf("its store is full: raise max_bytes on the streams %s-*, %s (%w)", s.name, wayOut, err)
+		return full("raise max_bytes on the streams " + s.name + "-*")
 	case isOutOfRoom(err):
-		return fmt.Errorf("its store is full: raise max_file_store or free the nodes' disks, %s (%w)", wayOut, err)
+		return full("raise max_file_store, free the nodes' disks")
 	case errors.Is(err, nats.ErrMaxPayload):
-		return fmt.Errorf("its nodes differ in max_payload, and this one's is %d: %w", s.conn.MaxPayload(), err)
+		return fmt.Errorf("give all its nodes the same max_payload: %w", err)
 	}
 	return err
 }

@@ -68,7 +68,8 @@ func (s *Store) try(ctx context.Context, request func(context.Context) error) er
 }
 
 func isAnswer(err error) bool {
-	return errors.Is(err, ErrConflict) || errors.Is(err, ErrNoBoard) || errors.Is(err, jetstream.ErrMsgNotFound)
+	return errors.Is(err, ErrConflict) || errors.Is(err, ErrNoBoard) ||
+		errors.Is(err, jetstream.ErrMsgNotFound)
 }
 
 // JetStream's error codes.
@@ -79,6 +80,8 @@ const (
 	cannotReserve     = 10047
 	notEnabledAccount = jetstream.JSErrCodeJetStreamNotEnabledForAccount
 	notEnabled        = jetstream.JSErrCodeJetStreamNotEnabled
+	wrongSequence     = jetstream.JSErrCodeStreamWrongLastSequence
+	writeUnderWay     = jetstream.JSErrCodeStreamWrongLastSequenceConstant
 	streamRefuses     = 10077
 )
 
@@ -102,12 +105,14 @@ func passing(err error) bool {
 var ErrConflict = errors.New("another write came first")
 
 // publish appends to a subject whose last message has this sequence number, or which is empty.
-func (s *Store) publish(ctx context.Context, stream jetstream.Stream, subject string, data []byte, last uint64) (sequence uint64, err error) {
+func (s *Store) publish(
+	ctx context.Context, stream jetstream.Stream, subject string, data []byte, last uint64,
+) (sequence uint64, err error) {
 	tries := 0
 	err = s.retry(ctx, func(ctx context.Context) error {
 		tries++
 		ack, err := s.js.Publish(ctx, subject, data, jetstream.WithExpectLastSequencePerSubject(last))
-		if hasCode(err, jetstream.JSErrCodeStreamWrongLastSequence, jetstream.JSErrCodeStreamWrongLastSequenceConstant) {
+		if hasCode(err, wrongSequence, writeUnderWay) {
 			return ErrConflict
 		}
 		if err == nil {
@@ -125,7 +130,9 @@ func (s *Store) publish(ctx context.Context, stream jetstream.Stream, subject st
 
 // next returns a subject's first message after a sequence number, or nil. It asks the stream's
 // leader, so it misses nothing that was acknowledged.
-func (s *Store) next(ctx context.Context, stream jetstream.Stream, subject string, after uint64) (message *jetstream.RawStreamMsg, err error) {
+func (s *Store) next(
+	ctx context.Context, stream jetstream.Stream, subject string, after uint64,
+) (message *jetstream.RawStreamMsg, err error) {
 	err = s.retry(ctx, func(ctx context.Context) (err error) {
 		message, err = stream.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(subject))
 		return err

@@ -117,7 +117,9 @@ func (s *Store) open(ctx context.Context, o Options) (err error) {
 	return nil
 }
 
-func (s *Store) stream(ctx context.Context, kind string, retention jetstream.RetentionPolicy) (stream jetstream.Stream, err error) {
+func (s *Store) stream(
+	ctx context.Context, kind string, retention jetstream.RetentionPolicy,
+) (stream jetstream.Stream, err error) {
 	config := jetstream.StreamConfig{
 		Name:       s.name + "-" + kind,
 		Subjects:   []string{s.subject(kind, ">")},

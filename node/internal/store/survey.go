@@ -115,7 +115,9 @@ func (f streamFolder) survey(visit func(path string, r record)) (holes []hole, e
 				continue
 			}
 			if r.sequence > here.after+1 || r.subject == "" {
-				holes = append(holes, hole{after: here.after, path: here.path, offset: here.offset, healed: true})
+				gap := here
+				gap.healed = true
+				holes = append(holes, gap)
 			}
 			if r.subject != "" {
 				visit(here.path, r)
