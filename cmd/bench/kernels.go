@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"regexp"
 	"runtime"
@@ -52,11 +53,13 @@ func (s *suite) showKernels(ctx context.Context, kernels []bench.Kernel) error {
 	table := &figure.Table{
 		Name: "kernels", Title: "Nanoseconds on one core",
 		Columns: []figure.Column{{Heading: "kernel", Width: 14, Left: true}, {Heading: "field", Left: true}, {Heading: "for each", Width: 12, Left: true}},
-		Notes:   []string{fmt.Sprintf("Medians of %d batches. Measured on %s, %s, commit %s.", s.runs, here.CPU, here.Go, here.Commit)},
+		Notes: []string{
+			fmt.Sprintf("Medians of %d batches. Measured on %s, %s, commit %s.", s.runs, here.CPU, here.Go, here.Commit),
+			"The pad runs only in P50 and the selected tier, which EIFFEL_KERNEL sets.",
+		},
 	}
-	var names []string
 	for _, tier := range tiers {
-		table.Columns, names = append(table.Columns, figure.Column{Heading: string(tier), Width: 9}), append(names, string(tier))
+		table.Columns = append(table.Columns, figure.Column{Heading: string(tier), Width: 9})
 	}
 	s.begin(table)
 	if s.quiet {
@@ -64,7 +67,10 @@ func (s *suite) showKernels(ctx context.Context, kernels []bench.Kernel) error {
 	}
 	defer s.end(table)
 
-	panels := make([]figure.Panel, len(fields))
+	var panels []figure.Panel
+	for _, field := range fields {
+		panels = append(panels, figure.Panel{Title: field.name, Y: "times as fast as generic"})
+	}
 	for i, k := range kernels {
 		for f, field := range fields {
 			stop := cli.Progress(func(time.Duration) string {
@@ -76,38 +82,65 @@ func (s *suite) showKernels(ctx context.Context, kernels []bench.Kernel) error {
 			if err != nil {
 				return err
 			}
-			cells, series := []string{k.Name, field.name, k.Unit}, figure.Series{Label: k.Name, Colour: i, Dash: i / 5}
-			for t, r := range results {
+			if results == nil {
+				continue
+			}
+			cells := []string{k.Name, field.name, k.Unit}
+			cells = append(cells, slices.Repeat([]string{"-"}, len(tiers)-len(results))...)
+			for _, r := range results {
 				s.records, cells = append(s.records, r), append(cells, figure.Number(r.NS))
-				series.X, series.Y = append(series.X, float64(t)+0.7*((float64(i)+0.5)/float64(len(kernels))-0.5)), append(series.Y, results[0].NS/r.NS)
 			}
 			s.row(table, cells...)
 			if s.quiet {
 				fmt.Print(lines)
 			}
-			panels[f] = figure.Panel{Title: field.name, Y: "times as fast as generic", Categories: names, Series: append(panels[f].Series, series)}
+			if len(results) == len(tiers) {
+				addSpeedUps(&panels[f], k.Name, results)
+			}
 		}
-		s.plots = []figure.Plot{{Name: "kernels", Panels: panels}}
+		s.plots = nil
+		if panels[0].Series != nil {
+			s.plots = []figure.Plot{{Name: "kernels", Panels: panels}}
+		}
 	}
 	return nil
 }
 
-// timeKernel returns a result for each tier, and every batch in Go's benchmark format.
+// addSpeedUps adds a kernel to a panel that has a series for each tier but the first.
+func addSpeedUps(panel *figure.Panel, name string, byTier []bench.KernelResult) {
+	for i, r := range byTier[1:] {
+		if i == len(panel.Series) {
+			panel.Series = append(panel.Series, figure.Series{Label: r.Kernel, Colour: i, Dash: i})
+		}
+		panel.Series[i].Add(float64(len(panel.Categories)), byTier[0].NS/r.NS)
+	}
+	panel.Categories = append(panel.Categories, name)
+}
+
+// timeKernel returns a result for each tier in which the kernel runs, which are the last ones,
+// and every batch in Go's benchmark format.
 func (s *suite) timeKernel(ctx context.Context, k bench.Kernel, name string, prime uint64, tiers []asm.Tier) (results []bench.KernelResult, lines string, err error) {
-	inTier, timers := make([]*ff.Field, len(tiers)), make([]*bench.Timer, len(tiers))
-	for i, tier := range tiers {
-		if inTier[i], err = ff.New(prime, tier); err == nil {
-			timers[i], err = k.Timer(ctx, inTier[i])
+	var inTier []*ff.Field
+	var timers []*bench.Timer
+	for _, tier := range tiers {
+		f, err := ff.New(prime, tier)
+		if err != nil {
+			return nil, "", err
+		}
+		timer, err := k.Timer(ctx, f)
+		if errors.Is(err, bench.ErrNotInField) {
+			continue
 		}
 		if err != nil {
 			return nil, "", err
 		}
+		inTier, timers = append(inTier, f), append(timers, timer)
 	}
 	figures, err := bench.Race(ctx, s.runs, timers...)
 	for i, batches := range figures {
 		results = append(results, k.Result(ctx, name, inTier[i], batches))
 		for _, ns := range batches {
-			lines += fmt.Sprintf("Benchmark%s/field=%s/tier=%s\t%d\t%.1f ns/op\t%.4g ns/%s\n", k.Name, name, tiers[i], timers[i].Calls, ns, ns/float64(k.Units), k.Unit)
+			lines += fmt.Sprintf("Benchmark%s/field=%s/tier=%s\t%d\t%.1f ns/op\t%.4g ns/%s\n", k.Name, name, results[i].Kernel, timers[i].Calls, ns, ns/float64(k.Units), k.Unit)
 		}
 	}
 	return results, lines, err

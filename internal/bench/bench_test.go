@@ -77,7 +77,7 @@ func TestExponent(t *testing.T) {
 
 func TestKernelsRun(t *testing.T) {
 	for _, k := range Kernels() {
-		call, err := k.Prepare(t.Context(), ff.P56)
+		call, err := k.Prepare(t.Context(), ff.P50)
 		if err == nil {
 			err = call()
 		}

@@ -26,7 +26,7 @@ const vectorLength = 1024 // three of these fit an L1 cache
 
 // Kernels lists them all.
 func Kernels() []Kernel {
-	return []Kernel{
+	return append([]Kernel{
 		onVectors("Add", func(f *ff.Field, dst, a, b []ff.Element, _ []byte) { f.AddVec(dst, a, b) }),
 		onVectors("Mul", func(f *ff.Field, dst, a, b []ff.Element, _ []byte) { f.MulVec(dst, a, b) }),
 		onVectors("AddScaled", func(f *ff.Field, dst, a, b []ff.Element, _ []byte) { f.AddScaled(dst, a, b[0]) }),
@@ -40,7 +40,7 @@ func Kernels() []Kernel {
 		transform("BatchNTT", 6, 64, (*ntt.Domain).ForwardBatch),
 		decoding("Gao", 1), decoding("BatchGao", 1000),
 		checking("FoldedCheck", feldman.Folded), checking("ClassicCheck", feldman.Classic),
-	}
+	}, encodingKernels()...)
 }
 
 func onVectors(name string, call func(f *ff.Field, dst, a, b []ff.Element, packed []byte)) Kernel {
