@@ -25,12 +25,16 @@ var switches = []struct {
 	{"one-repetition", "a single query point", func(p *engine.Profile) *bool { return &p.OneRepetition }},
 	{"unguarded", "no wraparound guard", func(p *engine.Profile) *bool { return &p.Unguarded }},
 	{"equality-gates", "equality checks as gates, not as products; see --predicate levels", func(p *engine.Profile) *bool { return &p.EqualityGates }},
+	{"short-round", "four steps; =false is the long round of version 1", func(p *engine.Profile) *bool { return &p.ShortRound }},
+	{"pad", "send the update once, under a pad", func(p *engine.Profile) *bool { return &p.Pad }},
+	{"hybrid-keys", "envelopes also need ML-KEM-768", func(p *engine.Profile) *bool { return &p.HybridKeys }},
 }
 
 // defineAblations declares a flag for each part of a profile, and returns what applies them to a case.
 func defineAblations(flags *pflag.FlagSet) func(*bench.Case) {
 	var changes []func(*engine.Profile)
 	var described []string
+	var decoding *engine.Decoding
 	for _, s := range switches {
 		flags.BoolFunc(s.name, s.usage, func(text string) error {
 			on, err := strconv.ParseBool(text)
@@ -38,23 +42,24 @@ func defineAblations(flags *pflag.FlagSet) func(*bench.Case) {
 			return err
 		})
 	}
-	choice := func(name, usage string, values []string, set func(p *engine.Profile, i int)) {
+	choice := func(name, usage string, values []string, set func(i int)) {
 		flags.Func(name, usage+": "+strings.Join(values, ", "), func(text string) error {
 			i := slices.Index(values, text)
 			if i < 0 {
 				return fmt.Errorf("choose from %s", strings.Join(values, ", "))
 			}
-			changes, described = append(changes, func(p *engine.Profile) { set(p, i) }), append(described, name+"="+text)
+			set(i)
+			described = append(described, name+"="+text)
 			return nil
 		})
 	}
 	choice("digest", "test the proof by `KIND` (local needs --plain-sharing, and is beaver otherwise)", []string{"open", "local", "beaver"},
-		func(p *engine.Profile, i int) { p.Digest = engine.Digest(i) })
-	choice("decoding", "decode summaries by `KIND`", []string{"batched", "gao", "subsets", "partitions"},
-		func(p *engine.Profile, i int) { p.Decoding = engine.Decoding(i) })
+		func(i int) { changes = append(changes, func(p *engine.Profile) { p.Digest = engine.Digest(i) }) })
+	choice("decoding", "decode by `KIND` (BREA has the first two)", []string{"batched", "gao", "subsets", "partitions"},
+		func(i int) { decoding = new(engine.Decoding(i)) })
 
 	return func(c *bench.Case) {
-		c.Options = strings.Join(described, " ")
+		c.Options, c.Decoding = strings.Join(described, " "), decoding
 		if changes != nil {
 			c.Ablate = func(p *engine.Profile) {
 				for _, change := range changes {

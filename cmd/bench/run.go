@@ -23,7 +23,11 @@ var runCommand = cli.Command{
 	Name:    "run",
 	Summary: "one protocol at one size, step by step, with ablations and attacks",
 	Help: `The flags from --field56 to --decoding each change one part of the protocol's preset.
-Turn one off with =false, as in --protocol paper --classic-checks=false.`,
+Turn one off with =false, as in --protocol paper --classic-checks=false.
+
+The secure protocol has the short round, and with --short-round=false the long one. It falls back
+on the long round, and says so, for --unguarded, --unchecked-proof, a --digest other than open,
+and an attack on a step that only the long round has.`,
 	Example: "bench run --protocol secure -n 100 -d 100000 -m 10 --cpuprofile cpu.prof",
 	Define: command("run", func(s *suite, flags *pflag.FlagSet) func(context.Context) error {
 		protocol := flags.String("protocol", bench.Secure, "run `NAME`: "+strings.Join(bench.Protocols, ", "))
@@ -39,6 +43,10 @@ Turn one off with =false, as in --protocol paper --classic-checks=false.`,
 			ablate(&c)
 			if c.Project != 0 {
 				c.Options = strings.TrimSpace(fmt.Sprintf("%s project=%d", c.Options, c.Project))
+			}
+			if c.FallsBack() {
+				c.Options = strings.TrimSpace(c.Options + " short-round=false")
+				cli.Note("the short round cannot take these flags, so this is the long round")
 			}
 			var unwritten error
 			err := s.measure(ctx, []bench.Case{c}, nil, func(r *bench.Result) {
@@ -69,10 +77,7 @@ func (s *suite) showRun(ctx context.Context, c bench.Case, r *bench.Result) {
 	table := &figure.Table{
 		Name: "run", Title: strings.Join(title, ", "),
 		Columns: []figure.Column{{Heading: "step", Width: 9, Left: true}, {Heading: "client ms"}, {Heading: "server ms"}, {Heading: "client kB"}},
-		Notes: append([]string{
-			fmt.Sprintf("A client takes %.2f times the floor of %s for its key agreements and bytes.", r.ClientMS/r.FloorMS, report.Duration(r.FloorMS)),
-			fmt.Sprintf("The whole round takes %s ± %s, and %s of memory at its peak.", report.Duration(r.WallMS), report.Duration(r.WallStddev), machine.Bytes(r.PeakRSSBytes)),
-		}, s.provenance(ctx)...),
+		Notes:   append(runNotes(r), s.provenance(ctx)...),
 	}
 	s.begin(table)
 	panel := figure.Panel{Title: c.String(), Y: "ms", Series: []figure.Series{{Label: "client"}, {Label: "server", Colour: 1}}}
@@ -88,5 +93,21 @@ func (s *suite) showRun(ctx context.Context, c bench.Case, r *bench.Result) {
 	s.end(table)
 	if r.ByStep != nil {
 		s.plots = append(s.plots, figure.Plot{Name: "run", Panels: []figure.Panel{panel}})
+	}
+}
+
+func runNotes(r *bench.Result) []string {
+	floor := fmt.Sprintf("A client takes %.2f times the floor of %s for its key agreements and bytes.",
+		r.ClientMS/r.FloorMS, report.Duration(r.FloorMS))
+	wall := fmt.Sprintf("The whole round takes %s ± %s",
+		report.Duration(r.WallMS), report.Duration(r.WallStddev))
+	if !r.Network {
+		return []string{floor, fmt.Sprintf("%s, and %s of memory at its peak.", wall, machine.Bytes(r.PeakRSSBytes))}
+	}
+	return []string{
+		floor,
+		fmt.Sprintf("%s, in %d steps. The server moves %s.", wall, r.Steps, machine.Bytes(r.ServerBytes)),
+		fmt.Sprintf("Memory at its peak is %s for the server, and %s for a client.",
+			machine.Bytes(r.ServerPeakBytes), machine.Bytes(r.ClientPeakBytes)),
 	}
 }

@@ -21,13 +21,14 @@ import (
 // The protocols.
 const (
 	Secure      = "secure"
+	Compact     = "compact"
 	Paper       = "paper"
 	Unoptimized = "unoptimized"
 	BREA        = "brea"
 )
 
 // Protocols lists them.
-var Protocols = []string{Secure, Paper, Unoptimized, BREA}
+var Protocols = []string{Secure, Compact, Paper, Unoptimized, BREA}
 
 // NoAttack is the attack in which the m clients are honest too.
 const NoAttack = "none"
@@ -49,9 +50,10 @@ type Case struct {
 	// Network runs the round through package node, on loopback.
 	Network bool
 
-	// Ablate changes the protocol's profile, as Options describes. It may be nil.
-	Ablate  func(*engine.Profile)
-	Options string
+	// These change the protocol's profile, as Options describes. They may be nil.
+	Ablate   func(*engine.Profile)
+	Decoding *engine.Decoding // the one change that BREA takes
+	Options  string
 }
 
 func (c Case) String() string {
@@ -80,17 +82,14 @@ func (c Case) config() engine.Config {
 	return configs[0]
 }
 
-func (c Case) profile() engine.Profile {
-	profile := map[string]engine.Profile{Paper: engine.Paper(), Unoptimized: engine.Unoptimized(), BREA: engine.Paper()}[c.Protocol]
-	if c.Ablate != nil {
-		c.Ablate(&profile)
-	}
-	return profile
-}
-
 func (c Case) breaConfig() brea.Config {
 	return brea.Config{
-		Clients: c.N, Malicious: c.M, Dropouts: max(0, min(c.config().Dropouts, c.N-4*c.M-1)), Selected: brea.MostSelected(c.N, c.M), Norm: 1,
+		Clients:    c.N,
+		Malicious:  c.M,
+		Dropouts:   max(0, min(c.config().Dropouts, c.N-4*c.M-1)),
+		Selected:   brea.MostSelected(c.N, c.M),
+		Norm:       1,
+		WordByWord: c.profile().Decoding == engine.WordByWord,
 	}
 }
 
@@ -107,12 +106,20 @@ func (c Case) Validate() error {
 		return fmt.Errorf("a projection here needs %d to d = %d dimensions, and a predicate other than %s", minProjection, c.D, levels)
 	case c.Protocol == BREA && (c.attacked() || c.Project != 0 || c.Ablate != nil):
 		return fmt.Errorf("attacks, projection and ablations belong to EIFFeL, not to %s", BREA)
+	case c.Protocol == BREA && c.Decoding != nil && *c.Decoding > engine.WordByWord:
+		return errors.New("BREA's decoding is batched or gao")
+	case c.PadRefusesPredicate():
+		return fmt.Errorf("the predicate %s would see a pad's noise: choose another, or no pad", levels)
+	case c.profile().ShortRound && slices.Contains(longAttacks, c.Attack):
+		return fmt.Errorf("the short round has no step for the attack %s: choose another", c.Attack)
+	case !c.profile().Pad && slices.Contains(padAttacks, c.Attack):
+		return fmt.Errorf("the attack %s needs a pad: choose the protocol %s", c.Attack, Compact)
 	case c.Cohorts.Size == 0 && (c.Cohorts.Share != nil || c.Cohorts.Risk != nil):
 		return errors.New("a malicious share and a risk are for cohorts")
 	case c.Cohorts.Size != 0 && (c.Protocol == BREA || c.M < 0 || c.M >= c.N):
 		return fmt.Errorf("cohorts are for EIFFeL, with 0 to %d poisoning clients", c.N-1)
-	case c.Network && (c.Protocol != Secure || c.Ablate != nil):
-		return errors.New("only the secure profile runs between machines")
+	case c.Network && !c.deployable():
+		return errors.New("only the secure profile, in either round, and the compact one run between machines")
 	case (c.Network || c.Cohorts.Size != 0) && (c.attacked() || c.Project != 0):
 		return errors.New("attacks and projection are timed in one process, without cohorts")
 	}
@@ -121,10 +128,13 @@ func (c Case) Validate() error {
 			return fmt.Errorf("%w, or %s", err, NoAttack)
 		}
 	}
-	if _, err := c.Configs(); err != nil || c.Protocol != BREA {
+	if _, err := c.Configs(); err != nil {
 		return err
 	}
-	return c.breaConfig().Validate()
+	if c.Protocol == BREA {
+		return c.breaConfig().Validate()
+	}
+	return c.config().Validate()
 }
 
 // fit refuses a case that is too large for this machine, before its inputs are made.
@@ -135,13 +145,23 @@ func (c Case) fit(p predicate.Predicate) (err error) {
 			return err
 		}
 	}
-	return machine.Fit("this round", memory+4*int64(c.N)*int64(c.D))
+	memory += 4 * c.inputNumbers()
+	if c.Network { // clients there take float64s
+		memory += 8 * c.inputNumbers()
+	}
+	return machine.Fit("this round", memory)
 }
 
 // Work guesses a round's cost, in arbitrary units, for estimates of the time left.
 func (c Case) Work() float64 {
 	n, m, d := float64(c.N), float64(c.M), float64(c.D)
-	perPeer := map[string]float64{Secure: d / 8, Paper: d * (m + 6) / 2, Unoptimized: 2 * d * (m + 6), BREA: d * (m + 6 + n/16) / 2}[c.Protocol]
+	perPeer := map[string]float64{
+		Secure:      d / 8,
+		Compact:     14000 + 6*d/n,
+		Paper:       d * (m + 6) / 2,
+		Unoptimized: 2 * d * (m + 6),
+		BREA:        d * (m + 6 + n/16) / 2,
+	}[c.Protocol]
 	if c.Cohorts.Size > 0 {
 		return n * float64(c.Cohorts.Size) * 7000
 	}

@@ -1,15 +1,10 @@
 package bench
 
 import (
-	"context"
-	"errors"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
 
-	"github.com/eiffel/eiffel/engine"
-	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/bench/attack"
 	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/predicate"
@@ -32,39 +27,86 @@ type inputs struct {
 	attackers map[int]attack.Attack
 }
 
+// The reference repeats with this period, so updates that start a multiple of it apart in one long
+// strip all lie near it. It is odd and a multiple of 3, as the pattern for levels needs.
+const period = 1023
+
+// overlapFrom is the dimension from which updates overlap: they all differ, yet take the memory
+// of two. Below it, the length of a part of a strip would vary too much.
+const overlapFrom = 1 << 16
+
+// The random streams of a seed.
+const (
+	referenceStream = iota
+	rolesStream
+	noiseStream
+)
+
+func (c Case) random(stream uint64) *rand.Rand { return rand.New(rand.NewPCG(c.Seed, stream)) }
+
 func newInputs(c Case) (*inputs, error) {
-	rng := rand.New(rand.NewPCG(c.Seed, 0))
-	p, v := c.predicate(rng)
-	noise, step := make([]float64, c.D), levelStep(c.D)
-	in := &inputs{predicate: p, malicious: wire.SetOf(c.N), poisoned: wire.SetOf(c.N), attackers: map[int]attack.Attack{}}
+	in := &inputs{
+		predicate: c.predicate(),
+		malicious: wire.SetOf(c.N),
+		poisoned:  wire.SetOf(c.N),
+		attackers: map[int]attack.Attack{},
+	}
 	if c.Project > 0 {
 		in.predicate = in.predicate.Project(c.Project)
 	}
 	if err := c.fit(in.predicate); err != nil {
 		return nil, err
 	}
-	for _, i := range rng.Perm(c.N - 1)[:c.M] { // client 0 stays honest
+	for _, i := range c.random(rolesStream).Perm(c.N - 1)[:c.M] { // client 0 stays honest
 		a, err := attack.Named(c.Attack)
 		if err == nil {
 			in.attackers[i+1] = a
 		}
 		in.malicious[i+1], in.poisoned[i+1] = c.Attack != NoAttack, c.Attack == "" || a.Poisons
 	}
-	for i := range c.N {
-		u, factor := make([]float32, c.D), 1.0
-		if in.poisoned[i] && c.Attack == "" {
-			factor = -5
-		}
-		drawVector(noise, 0.3, rng)
-		for j := range u {
-			u[j] = float32(factor * (v[j] + noise[j]))
-			if c.Predicate == levels {
-				u[j] = float32(factor * step * float64((i+j)%2*2-1) * float64(min(1, (j+1)%3)))
-			}
-		}
-		in.updates = append(in.updates, u)
-	}
+	in.updates = drawUpdates[float32](c, in.poisoned)
 	return in, nil
+}
+
+// inputNumbers returns how many numbers the updates take in memory.
+func (c Case) inputNumbers() int64 {
+	if c.D >= overlapFrom {
+		return 2 * (int64(c.D) + period*int64(c.N))
+	}
+	return int64(c.N) * int64(c.D)
+}
+
+// drawUpdates gives the same numbers in either type. An attacker gets an honest update, and swaps it.
+func drawUpdates[F float32 | float64](c Case, poisoned wire.Set) [][]F {
+	rng, pattern, updates := c.random(noiseStream), c.pattern(), make([][]F, c.N)
+	draw := func(client, length int, poison bool) []F {
+		u, noise := make([]F, length), make([]float64, length)
+		drawVector(noise, 0.3*math.Sqrt(float64(length)/float64(c.D)), rng)
+		for j := range u {
+			x := pattern[j%period] + noise[j]
+			if c.Predicate == levels {
+				x = levelStep(c.D) * float64((client+j)%2*2-1) * float64(min(1, (j+1)%3))
+			}
+			if poison {
+				x *= -5
+			}
+			u[j] = F(float32(x))
+		}
+		return u
+	}
+	strips := map[bool][]F{}
+	for i := range updates {
+		poison := poisoned[i] && c.Attack == ""
+		if c.D < overlapFrom {
+			updates[i] = draw(i, c.D, poison)
+			continue
+		}
+		if strips[poison] == nil {
+			strips[poison] = draw(0, c.D+period*c.N, poison)
+		}
+		updates[i] = slices.Clip(strips[poison][period*i:][:c.D])
+	}
+	return updates
 }
 
 func drawVector(v []float64, length float64, rng *rand.Rand) {
@@ -81,92 +123,30 @@ func drawVector(v []float64, length float64, rng *rand.Rand) {
 
 func levelStep(dim int) float64 { return 1 / math.Sqrt(float64(dim)) }
 
-// predicate draws the reference first of all, so that another process can draw the same.
-func (c Case) predicate(rng *rand.Rand) (predicate.Predicate, []float64) {
-	v := make([]float64, c.D)
-	drawVector(v, 0.6, rng)
-	return namedPredicate(c.Predicate, v, levelStep(c.D)), v
+// pattern returns the reference's first period.
+func (c Case) pattern() []float64 {
+	pattern := make([]float64, period)
+	used := pattern[:min(period, c.D)]
+	drawVector(used, 0.6*math.Sqrt(float64(len(used))/float64(c.D)), c.random(referenceStream))
+	return pattern
 }
 
-func namedPredicate(name string, v []float64, step float64) predicate.Predicate {
-	switch name {
+func (c Case) reference() []float64 { return slices.Repeat(c.pattern(), c.D/period+1)[:c.D] }
+
+// predicate needs only the case's seed, so another process can make the same.
+func (c Case) predicate() predicate.Predicate {
+	switch c.Predicate {
 	case "norm-ball":
-		return predicate.NormBall(v, 0.6)
+		return predicate.NormBall(c.reference(), 0.6)
 	case "cosine":
-		return predicate.Cosine(v, 0.4)
+		return predicate.Cosine(c.reference(), 0.4)
 	case "zeno":
-		return predicate.Zeno(v, 0.1, 0.05, 0.036)
+		return predicate.Zeno(c.reference(), 0.1, 0.05, 0.036)
 	case levels:
 		return predicate.Custom(1, func(b *snip.Builder, x snip.Value, scale float64) {
-			low := int64(float64(float32(step)) * scale)
+			low := int64(float64(float32(levelStep(c.D))) * scale)
 			b.AssertOneOf(x, -low-1, -low, 0, low, low+1)
 		})
 	}
 	return predicate.NormBound(1)
-}
-
-// check compares a round's verdicts and sum with what its inputs call for.
-func (in *inputs) check(ctx context.Context, c Case, result *engine.Result) error {
-	accepted := wire.SetOf(c.N, result.Accepted...)
-	for i, is := range accepted {
-		if is && in.poisoned[i] && c.config().Profile.Unguarded && c.Attack == "wrap" {
-			return errors.New("the attack succeeds, as it must without the wraparound guard, so the round is not timed")
-		}
-		if is && in.poisoned[i] || !is && !in.malicious[i] && c.Protocol != BREA {
-			return fmt.Errorf("the verdict on client %d is wrong: accepted is %v", i, is)
-		}
-	}
-	if c.Protocol == BREA && accepted.Len() != c.breaConfig().Selected {
-		return fmt.Errorf("it selected %d updates, not %d", accepted.Len(), c.breaConfig().Selected)
-	}
-	want, tolerance := in.plainSum(result), float64(c.N)*result.Resolution
-	if c.Project > 0 {
-		var err error
-		if want, err = in.projectedSum(ctx, c, result); err != nil {
-			return err
-		}
-		tolerance *= 2 * math.Sqrt(float64(c.Project))
-	}
-	for j := range want {
-		if len(result.Sum) != len(want) || !(math.Abs(result.Sum[j]-want[j]) <= tolerance) {
-			return fmt.Errorf("the sum is wrong at coordinate %d", j)
-		}
-	}
-	return nil
-}
-
-func (in *inputs) plainSum(result *engine.Result) []float64 {
-	sum := make([]float64, len(in.updates[0]))
-	for _, i := range result.Accepted {
-		factor, squared := 1.0, 0.0
-		if result.ScaledTo > 0 {
-			for _, x := range in.updates[i] {
-				squared += float64(x) * float64(x)
-			}
-			factor = result.ScaledTo / math.Sqrt(squared)
-		}
-		for j, x := range in.updates[i] {
-			sum[j] += factor * float64(x)
-		}
-	}
-	return sum
-}
-
-func (in *inputs) projectedSum(ctx context.Context, c Case, result *engine.Result) ([]float64, error) {
-	rule, err := predicate.Compile(in.predicate, c.D, predicate.Options{})
-	if err != nil {
-		return nil, err
-	}
-	sum, wide := make([]ff.Element, rule.Circuit().Inputs()), slices.Clone(result.Sum)
-	for _, i := range result.Accepted {
-		for j, x := range in.updates[i] {
-			wide[j] = float64(x)
-		}
-		encoding, err := rule.Encode(ctx, wide, false)
-		if err != nil {
-			return nil, err
-		}
-		ff.P50.AddVec(sum, sum, encoding.Values)
-	}
-	return rule.Decode(sum, len(result.Accepted))
 }

@@ -31,6 +31,10 @@ type Result struct {
 	RelayBytes   int64   `json:"relay_bytes"`
 	PeakRSSBytes int64   `json:"peak_rss_bytes"`
 
+	// Over the network these are the greatest of all runs, and otherwise 0.
+	ServerPeakBytes int64 `json:"server_peak_rss_bytes"`
+	ClientPeakBytes int64 `json:"client_peak_rss_bytes"`
+
 	ClientMean   float64 `json:"client_ms_mean"`
 	ClientStddev float64 `json:"client_ms_stddev"`
 	ServerMean   float64 `json:"server_ms_mean"`
@@ -38,12 +42,13 @@ type Result struct {
 	WallMean     float64 `json:"wall_ms_mean"`
 	WallStddev   float64 `json:"wall_ms_stddev"`
 
-	Cohorts   int    `json:"cohorts"`
-	Network   bool   `json:"network"`
-	Predicate string `json:"predicate"`
-	Attack    string `json:"attack"`
-	Options   string `json:"options"`
-	Seed      uint64 `json:"seed"`
+	Cohorts    int    `json:"cohorts"`
+	Network    bool   `json:"network"`
+	ShortRound bool   `json:"short_round"`
+	Predicate  string `json:"predicate"`
+	Attack     string `json:"attack"`
+	Options    string `json:"options"`
+	Seed       uint64 `json:"seed"`
 	Environment
 
 	ByStep []StepResult `json:"by_step"`
@@ -68,6 +73,9 @@ type sample struct {
 	wall, floor time.Duration
 	costs       []engine.Cost
 	honest      []int
+	steps       int
+
+	serverPeak, clientPeak int64
 }
 
 // Measure runs a case's rounds, each in a new session, and checks every one. If ctx ends, it
@@ -112,7 +120,7 @@ func runOnce(ctx context.Context, c Case, in *inputs) (s sample, err error) {
 	if err != nil {
 		return s, err
 	}
-	s.costs = result.Costs
+	s.costs, s.steps = result.Costs, len(result.Costs)
 	for i, is := range in.malicious {
 		if !is {
 			s.honest = append(s.honest, i)
@@ -163,7 +171,7 @@ func summarise(ctx context.Context, c Case, samples []sample) *Result {
 	}
 	last := samples[len(samples)-1]
 	r := &Result{
-		Protocol: c.Protocol, N: c.N, M: c.M, D: c.D, Runs: len(samples), Steps: len(last.costs),
+		Protocol: c.Protocol, N: c.N, M: c.M, D: c.D, Runs: len(samples), Steps: last.steps,
 		FloorMS:      median(each(samples, func(s sample) float64 { return milliseconds(s.floor) })),
 		ClientBytes:  int64(median(over(everyStep, sample.clientBytes))),
 		ServerBytes:  int64(last.total(everyStep, func(cost engine.Cost) float64 { return float64(cost.ServerBytes) })),
@@ -172,12 +180,15 @@ func summarise(ctx context.Context, c Case, samples []sample) *Result {
 		Predicate:    c.Predicate, Attack: c.Attack, Options: c.Options, Seed: c.Seed, Environment: Here(ctx),
 	}
 	configs, _ := c.Configs()
-	r.Cohorts, r.Network = len(configs), c.Network
+	r.Cohorts, r.Network, r.ShortRound = len(configs), c.Network, c.profile().ShortRound
 	r.ClientMS, r.ClientMean, r.ClientStddev = describe(over(everyStep, sample.clientMS))
 	r.ServerMS, r.ServerMean, r.ServerStddev = describe(over(everyStep, sample.serverMS))
 	r.WallMS, r.WallMean, r.WallStddev = describe(each(samples, func(s sample) float64 { return milliseconds(s.wall) }))
 	if c.Network { // the costs are one lump
-		r.Steps = networkSteps
+		for _, s := range samples {
+			r.ServerPeakBytes = max(r.ServerPeakBytes, s.serverPeak)
+			r.ClientPeakBytes = max(r.ClientPeakBytes, s.clientPeak)
+		}
 		return r
 	}
 	for _, cost := range last.costs {

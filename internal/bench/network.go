@@ -4,12 +4,12 @@ import (
 	"context"
 	"crypto/ed25519"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
 	"sync"
 	"time"
 
@@ -17,57 +17,89 @@ import (
 	"github.com/eiffel/eiffel/node"
 )
 
-// networkSteps are a quiet round's six, and two confirmations. Poisoners abstain, so none disputes.
-const networkSteps = 8
-
-// A deployment runs the server and client 0 as processes, whose whole CPU time is then theirs:
-// TLS, HTTP, storage and the garbage collector included. The other clients run here.
+// A deployment runs the server and client 0 as processes, whose whole CPU time and memory are
+// then theirs: TLS, HTTP, storage and the garbage collector included. The other clients run here.
+// The server lasts, and the client is a new process for each round, as eiffel client is.
 type deployment struct {
-	dir            string
-	roster         *node.Roster
-	keys           []ed25519.PrivateKey // the last is the server's
-	server, client *party
-	address        string
+	dir     string
+	server  *party
+	timed   role
+	others  []*site
+	sumPath string
 }
 
 type party struct {
-	cmd *exec.Cmd
-	in  io.WriteCloser
-	out *json.Decoder
+	cmd     *exec.Cmd
+	in      io.WriteCloser
+	out     *json.Decoder
+	address string // the server's
 }
 
-func deploy(ctx context.Context, c Case, in *inputs) (d *deployment, err error) {
-	d = new(deployment)
+// newRoster returns the keys too, of which the last is the server's.
+func (c Case) newRoster() (roster *node.Roster, keys []ed25519.PrivateKey, err error) {
 	var parties []node.Party
 	for i := range c.N + 1 {
 		public, private, _ := ed25519.GenerateKey(nil) // crypto/rand never fails
-		parties, d.keys = append(parties, node.Party{Name: fmt.Sprint(i), Key: public}), append(d.keys, private)
+		parties, keys = append(parties, node.Party{Name: fmt.Sprint(i), Key: public}), append(keys, private)
 	}
-	options := node.RosterOptions{CohortSize: c.Cohorts.Size, MaliciousShare: c.Cohorts.Share, Risk: c.Cohorts.Risk}
+	options := node.RosterOptions{
+		Profile:    c.profile(),
+		CohortSize: c.Cohorts.Size, MaliciousShare: c.Cohorts.Share, Risk: c.Cohorts.Risk,
+	}
 	if c.Cohorts.Size == 0 {
 		options.Malicious = &c.M
 	}
-	if d.roster, err = node.NewRoster(parties[c.N], parties[:c.N], options); err != nil {
-		return nil, err
-	}
-	if d.dir, err = os.MkdirTemp("", "eiffel-bench"); err != nil {
-		return nil, err
-	}
-	role := role{Roster: d.roster.Bytes(), Key: d.keys[c.N], Dir: filepath.Join(d.dir, "board"), Predicate: c.Predicate, D: c.D, Seed: c.Seed}
-	if d.server, err = startParty(ctx, role); err == nil {
-		err = d.server.out.Decode(&d.address)
-	}
-	if err == nil {
-		role.Key, role.Dir, role.Server, role.Update = d.keys[0], filepath.Join(d.dir, "0"), d.address, in.updates[0]
-		d.client, err = startParty(ctx, role)
-	}
+	roster, err = node.NewRoster(parties[c.N], parties[:c.N], options)
+	return roster, keys, err
+}
+
+func deploy(ctx context.Context, c Case, in *inputs) (*deployment, error) {
+	dir, err := os.MkdirTemp("", "eiffel-bench")
 	if err != nil {
+		return nil, err
+	}
+	d := &deployment{dir: dir, sumPath: filepath.Join(dir, "sum")}
+	if err := d.start(ctx, c, in); err != nil {
 		d.close()
 		return nil, err
 	}
 	return d, nil
 }
 
+func (d *deployment) start(ctx context.Context, c Case, in *inputs) error {
+	roster, keys, err := c.newRoster()
+	if err != nil {
+		return err
+	}
+	d.server, err = startParty(ctx, role{
+		Roster: roster.Bytes(), Key: keys[c.N], Dir: filepath.Join(d.dir, "board"),
+		Predicate: c.Predicate, D: c.D, Seed: c.Seed, Vector: d.sumPath,
+	})
+	if err != nil {
+		return err
+	}
+	updates := drawUpdates[float64](c, in.poisoned)
+	for i := 1; i < c.N; i++ {
+		d.others = append(d.others, &site{
+			roster: roster, key: keys[i], dir: filepath.Join(d.dir, fmt.Sprint(i)),
+			server: d.server.address, update: updates[i],
+		})
+	}
+	d.timed = role{
+		Roster: roster.Bytes(), Key: keys[0], Dir: filepath.Join(d.dir, "0"),
+		D: c.D, Server: d.server.address, Vector: filepath.Join(d.dir, "update"),
+	}
+	return writeVector(d.timed.Vector, updates[0])
+}
+
+func (d *deployment) close() {
+	if d.server != nil {
+		d.server.kill()
+	}
+	_ = os.RemoveAll(d.dir)
+}
+
+// startParty returns once the party is ready for a round.
 func startParty(ctx context.Context, r role) (*party, error) {
 	self, err := os.Executable()
 	if err != nil {
@@ -78,78 +110,82 @@ func startParty(ctx context.Context, r role) (*party, error) {
 	p.in, _ = p.cmd.StdinPipe() // Start fails if these have
 	out, _ := p.cmd.StdoutPipe()
 	p.out = json.NewDecoder(out)
-	if p.cmd.Start() != nil {
-		return nil, errors.New("cannot start a process")
+	if err := p.cmd.Start(); err != nil {
+		return nil, fmt.Errorf("cannot start a party's process: %w", err)
 	}
-	return p, json.NewEncoder(p.in).Encode(r)
+	if err := p.exchange(r, &p.address); err != nil {
+		p.kill()
+		return nil, err
+	}
+	return p, nil
 }
 
-// play has the party run a round.
-func (p *party) play() (r partyReport, err error) {
-	if _, err = io.WriteString(p.in, "true\n"); err == nil {
-		err = p.out.Decode(&r)
+func (p *party) exchange(message, answer any) error {
+	err := json.NewEncoder(p.in).Encode(message)
+	if err == nil {
+		err = p.out.Decode(answer)
 	}
-	return r, err
+	if err != nil {
+		return fmt.Errorf("a party's process has ended: %w", err)
+	}
+	return nil
 }
 
-func (d *deployment) close() {
-	for _, p := range []*party{d.client, d.server} {
-		if p != nil {
-			_, _ = p.cmd.Process.Kill(), p.cmd.Wait()
-		}
-	}
-	_ = os.RemoveAll(d.dir)
-}
+func (p *party) play(context.Context) error { return p.exchange(playRound, new(partyReport)) }
 
-func (d *deployment) runOnce(ctx context.Context, c Case, in *inputs) (s sample, err error) {
+func (p *party) kill() { _, _ = p.cmd.Process.Kill(), p.cmd.Wait() }
+
+// playAll runs one round. The first failure stops everyone.
+func (d *deployment) playAll(ctx context.Context, client *party) error {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	defer context.AfterFunc(ctx, func() { _, _ = d.server.in.Close(), d.client.in.Close() })()
-	var server, client partyReport
+	defer context.AfterFunc(ctx, func() { _, _ = d.server.in.Close(), client.in.Close() })()
+	plays := []func(context.Context) error{d.server.play, client.play}
+	for _, other := range d.others {
+		plays = append(plays, other.play)
+	}
 	var all sync.WaitGroup
-	run := func(play func() error) {
+	for _, play := range plays {
 		all.Go(func() {
-			if err := play(); err != nil {
+			if err := play(ctx); err != nil {
 				fail(err)
 			}
 		})
 	}
-	start := time.Now()
-	run(func() (err error) { server, err = d.server.play(); return err })
-	run(func() (err error) { client, err = d.client.play(); return err })
-	for i := 1; i < c.N; i++ {
-		run(func() error {
-			_, err := joinOnce(ctx, d.roster, d.keys[i], filepath.Join(d.dir, fmt.Sprint(i)), d.address, in.updates[i])
-			return err
-		})
-	}
 	all.Wait()
-	if ctx.Err() != nil {
-		return s, context.Cause(ctx)
+	return context.Cause(ctx)
+}
+
+func (d *deployment) runOnce(ctx context.Context, c Case, in *inputs) (sample, error) {
+	debug.FreeOSMemory() // the other processes may need it
+	timed, err := startParty(ctx, d.timed)
+	if err != nil {
+		return sample{}, err
 	}
-	s = sample{wall: time.Since(start), honest: []int{0}, costs: []engine.Cost{
-		{ClientTime: []time.Duration{client.CPU}, ClientBytes: []int64{client.Bytes}, ServerTime: server.CPU},
+	defer timed.kill()
+	start := time.Now()
+	if err := d.playAll(ctx, timed); err != nil {
+		return sample{}, err
+	}
+	s := sample{wall: time.Since(start), honest: []int{0}}
+
+	var server, client partyReport
+	if err := d.server.exchange(giveCosts, &server); err != nil {
+		return s, err
+	}
+	if err := timed.exchange(giveCosts, &client); err != nil {
+		return s, err
+	}
+	s.steps, s.serverPeak, s.clientPeak = server.Steps, server.Peak, client.Peak
+	s.costs = []engine.Cost{{
+		ClientTime: []time.Duration{client.CPU}, ClientBytes: []int64{client.Bytes},
+		ServerTime: server.CPU, ServerBytes: server.Bytes,
 	}}
 	if s.floor, err = floor(ctx, c.config(), client.Bytes); err != nil {
 		return s, err
 	}
+	if server.Result.Sum, err = readVector(d.sumPath, c.D); err != nil {
+		return s, err
+	}
 	return s, in.check(ctx, c, server.Result)
-}
-
-// joinOnce is a new client each time, so that its round includes key agreement and a handshake.
-func joinOnce(ctx context.Context, roster *node.Roster, key ed25519.PrivateKey, dir, address string, update []float32) (bytes int64, err error) {
-	client, err := node.NewClient(node.ClientConfig{Roster: roster, Key: key, Dir: dir, Servers: []string{"https://" + address}})
-	if err != nil {
-		return 0, err
-	}
-	defer func() { err = errors.Join(err, client.Close()) }()
-	offer := node.Offer{Update: make([]float64, len(update)), UnsafeResend: true}
-	for j, x := range update {
-		offer.Update[j] = float64(x)
-	}
-	outcome, err := client.Round(ctx, offer)
-	if err != nil {
-		return 0, err
-	}
-	return outcome.Traffic, nil
 }

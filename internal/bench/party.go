@@ -4,8 +4,8 @@ import (
 	"context"
 	"crypto/ed25519"
 	"encoding/json"
+	"errors"
 	"io"
-	"math/rand/v2"
 	"net"
 	"time"
 
@@ -17,7 +17,7 @@ import (
 // PartyCommand is the subcommand under which the running program must call [PlayParty].
 const PartyCommand = "network-party"
 
-// A role is a party's first input. Each further one asks for a round.
+// A role is a party's first input. Each further one is a request, and gets a report.
 type role struct {
 	Roster []byte
 	Key    ed25519.PrivateKey
@@ -28,49 +28,66 @@ type role struct {
 	Seed      uint64
 
 	Server string // empty for the server itself
-	Update []float32
+	Vector string // the file of the client's update, or for the server's sum
 }
 
+type request string
+
+const (
+	playRound request = "play"
+	// giveCosts comes once all parties have played, since the server works until the last has its outcome.
+	giveCosts request = "costs"
+)
+
 type partyReport struct {
-	CPU    time.Duration
-	Bytes  int64
-	Result *engine.Result
+	CPU         time.Duration
+	Bytes, Peak int64
+	Steps       int            // only the server's
+	Result      *engine.Result // likewise, and without its sum
+}
+
+// A player is a server or a client.
+type player interface {
+	play(ctx context.Context) error
+	// account adds what only it knows of the last round.
+	account(report *partyReport) error
 }
 
 // PlayParty is the server or the timed client of a networked case, until its input ends.
+// It holds no more than eiffel server or eiffel client does, so that its peak is theirs.
 func PlayParty(ctx context.Context, input io.Reader, output io.Writer) error {
 	var r role
 	in, out := json.NewDecoder(input), json.NewEncoder(output)
 	if err := in.Decode(&r); err != nil {
 		return err
 	}
-	roster, err := node.ParseRoster(r.Roster)
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	p, address, err := r.take(ctx)
 	if err != nil {
 		return err
 	}
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	play := func() (report partyReport, err error) {
-		report.Bytes, err = joinOnce(ctx, roster, r.Key, r.Dir, r.Server, r.Update)
-		return report, err
+	if err := out.Encode(address); err != nil {
+		return err
 	}
-	if r.Server == "" {
-		if play, err = r.serve(ctx, roster, out); err != nil {
-			return err
-		}
-	}
-	asked := make(chan bool)
+	requests := make(chan request)
 	go func() {
-		for next := false; in.Decode(&next) == nil; {
-			asked <- next
+		for next := playRound; in.Decode(&next) == nil; {
+			requests <- next
 		}
 		stop()
-		close(asked)
+		close(requests)
 	}()
-	for range asked {
-		start := machine.ProcessTime()
-		report, err := play()
-		report.CPU = machine.ProcessTime() - start
+	var start time.Duration
+	for asked := range requests {
+		var report partyReport
+		if asked == playRound {
+			start = machine.ProcessTime()
+			err = p.play(ctx)
+		} else {
+			report.CPU, report.Peak = machine.ProcessTime()-start, machine.PeakMemory()
+			err = p.account(&report)
+		}
 		if err == nil {
 			err = out.Encode(report)
 		}
@@ -81,21 +98,83 @@ func PlayParty(ctx context.Context, input io.Reader, output io.Writer) error {
 	return nil
 }
 
-func (r role) serve(ctx context.Context, roster *node.Roster, out *json.Encoder) (play func() (partyReport, error), err error) {
+// take sets a party up, and returns the server's address.
+func (r role) take(ctx context.Context) (p player, address string, err error) {
+	roster, err := node.ParseRoster(r.Roster)
+	if err != nil {
+		return nil, "", err
+	}
+	if r.Server != "" {
+		update, err := readVector(r.Vector, r.D)
+		return &site{roster: roster, key: r.Key, dir: r.Dir, server: r.Server, update: update}, r.Server, err
+	}
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
-		return nil, err
+		return nil, "", err
 	}
-	server, err := node.NewServer(ctx, listener, node.ServerConfig{Roster: roster, Key: r.Key, Dir: r.Dir, StepTimeout: time.Hour, JoinTimeout: time.Hour})
+	server, err := node.NewServer(ctx, listener, node.ServerConfig{
+		Roster: roster, Key: r.Key, Dir: r.Dir, StepTimeout: time.Hour, JoinTimeout: time.Hour,
+	})
 	if err != nil {
-		return nil, err
+		return nil, "", err
 	}
-	p, _ := Case{Predicate: r.Predicate, D: r.D}.predicate(rand.New(rand.NewPCG(r.Seed, 0)))
-	return func() (partyReport, error) {
-		result, err := server.Round(ctx, node.Round{Predicate: p, Dim: r.D})
-		if err != nil {
-			return partyReport{}, err
-		}
-		return partyReport{Result: &result.Result}, nil
-	}, out.Encode(listener.Addr().String())
+	c := Case{Predicate: r.Predicate, D: r.D, Seed: r.Seed}
+	round := node.Round{Predicate: c.predicate(), Dim: r.D}
+	p = &host{server: server, round: round, sumPath: r.Vector, shortRound: roster.Profile().ShortRound}
+	return p, listener.Addr().String(), nil
+}
+
+type host struct {
+	server     *node.Server
+	round      node.Round
+	sumPath    string
+	shortRound bool
+
+	result  *node.Result
+	counted counters // by the end of the round before
+}
+
+func (h *host) play(ctx context.Context) (err error) {
+	h.result, err = h.server.Round(ctx, h.round)
+	return err
+}
+
+func (h *host) account(report *partyReport) error {
+	now := readCounters(h.server.MetricsHandler())
+	report.Bytes, report.Steps = now.since(h.counted, h.shortRound)
+	result := h.result.Result
+	h.counted, h.result = now, nil
+	err := writeVector(h.sumPath, result.Sum)
+	result.Sum, report.Result = nil, &result
+	return err
+}
+
+type site struct {
+	roster      *node.Roster
+	key         ed25519.PrivateKey
+	dir, server string
+	update      []float64
+
+	traffic int64
+}
+
+func (s *site) play(ctx context.Context) (err error) {
+	client, err := node.NewClient(node.ClientConfig{
+		Roster: s.roster, Key: s.key, Dir: s.dir, Servers: []string{"https://" + s.server},
+	})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, client.Close()) }()
+	outcome, err := client.Round(ctx, node.Offer{Update: s.update, UnsafeResend: true})
+	if err != nil {
+		return err
+	}
+	s.traffic = outcome.Traffic
+	return nil
+}
+
+func (s *site) account(report *partyReport) error {
+	report.Bytes = s.traffic
+	return nil
 }

@@ -26,6 +26,10 @@ type Config struct {
 	Clients, Malicious, Dropouts int
 	Selected                     int     // s
 	Norm                         float64 // of a typical update; it sets the scale, and bounds nothing
+
+	// WordByWord runs Gao's decoder on each distance and each coordinate of the sum, as the
+	// EIFFeL paper costs BREA. Otherwise the liars are found once for many words.
+	WordByWord bool
 }
 
 // MostSelected returns the largest s for n clients.

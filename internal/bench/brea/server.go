@@ -101,6 +101,10 @@ func (r *round) decode(ctx context.Context, holders, unwanted wire.Set, degree i
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", engine.ErrTooManyDropouts, err)
 	}
+	decode := code.DecodeBatch
+	if r.WordByWord {
+		decode = code.DecodeEach
+	}
 	for first := 0; first < count; first += together {
 		words := buffer.Reshape(len(rows), min(together, count-first))
 		for row, j := range rows {
@@ -112,7 +116,7 @@ func (r *round) decode(ctx context.Context, holders, unwanted wire.Set, degree i
 				words.Row(row)[col] = ff.Element{}
 			}
 		}
-		decoded, wrong, err := code.DecodeBatch(ctx, words, 0, 1)
+		decoded, wrong, err := decode(ctx, words, 0, 1)
 		if err != nil {
 			return nil, err
 		}

@@ -1,0 +1,66 @@
+package bench
+
+import (
+	"slices"
+
+	"github.com/eiffel/eiffel/engine"
+)
+
+var presets = map[string]engine.Profile{
+	Secure:      engine.Secure(),
+	Compact:     engine.Compact(),
+	Paper:       engine.Paper(),
+	Unoptimized: engine.Unoptimized(),
+	BREA:        engine.Paper(), // for its curve
+}
+
+// longAttacks act in a step that only the long round has.
+var longAttacks = []string{
+	"false-dispute", "silent-from-beaver", "silent-from-summarise", "silent-from-dispute",
+}
+
+// padAttacks change nothing without a pad.
+var padAttacks = []string{"other-y", "wrong-key"}
+
+// asked returns the protocol's preset with the case's changes.
+func (c Case) asked() engine.Profile {
+	profile := presets[c.Protocol]
+	if c.Ablate != nil {
+		c.Ablate(&profile)
+	}
+	if c.Decoding != nil {
+		profile.Decoding = *c.Decoding
+	}
+	return profile
+}
+
+// FallsBack reports whether the case runs the long round, though its protocol has the short one,
+// because an ablation or an attack needs that. It never does where the short round, a pad or
+// hybrid keys were asked for.
+func (c Case) FallsBack() bool {
+	var switchedOn engine.Profile
+	if c.Ablate != nil {
+		c.Ablate(&switchedOn)
+	}
+	p := c.asked()
+	needsShort := switchedOn.ShortRound || p.Pad || p.HybridKeys
+	needsLong := p.Unguarded || p.UncheckedProof || p.Digest != engine.OpenPolynomials ||
+		slices.Contains(longAttacks, c.Attack)
+	return p.ShortRound && needsLong && !needsShort
+}
+
+func (c Case) profile() engine.Profile {
+	profile := c.asked()
+	if c.FallsBack() {
+		profile.ShortRound = false
+	}
+	return profile
+}
+
+// deployable reports whether a roster can pin the case's profile.
+func (c Case) deployable() bool {
+	return slices.Contains([]engine.Profile{engine.Secure(), engine.Compact(), {}}, c.profile())
+}
+
+// PadRefusesPredicate reports a custom predicate under a pad, whose noise it would see.
+func (c Case) PadRefusesPredicate() bool { return c.profile().Pad && c.Predicate == levels }
