@@ -14,6 +14,8 @@ import (
 	"github.com/eiffel/eiffel/internal/wire"
 )
 
+// These servers cheat in the long round. Package board has those of the short round.
+
 // caught requires these clients to blame the server, and nobody among them to have posted in these steps.
 func (p *proxy) caught(clients []*process, why string, steps ...string) {
 	p.Helper()
@@ -69,7 +71,7 @@ func TestAServerThatChangesDeliveries(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			d := newDeployment(t, 4, 10)
+			d := newLongDeployment(t, 4, 10)
 			d.server()
 			p := d.proxy(func(x *exchange) {
 				x.pass()
@@ -84,7 +86,7 @@ func TestAServerThatChangesDeliveries(t *testing.T) {
 // own challenge's answers, and its own sum.
 func TestAForkedBoardGetsNoAnswer(t *testing.T) {
 	t.Parallel()
-	d, other := newDeployment(t, 10, 10, "--dropouts", "3", "--min-accepted", "3"), freeAddress()
+	d, other := newLongDeployment(t, 10, 10, "--dropouts", "3", "--min-accepted", "3"), freeAddress()
 	d.server("--step-timeout", "3s").logs("listening")
 	d.server("--step-timeout", "3s", "--listen", other, "--data", "fork").logs("listening")
 	var mu sync.Mutex
@@ -122,7 +124,7 @@ func TestAForkedBoardGetsNoAnswer(t *testing.T) {
 // A client restarts with a new key, and the server shows its peers the old one, or it the new one alone.
 func TestDifferentKeysForDifferentClients(t *testing.T) {
 	t.Parallel()
-	d, other := newDeployment(t, 4, 10), freeAddress()
+	d, other := newLongDeployment(t, 4, 10), freeAddress()
 	d.server("--step-timeout", "2s").logs("listening")
 	d.server("--listen", other, "--data", "fork").logs("listening")
 	var first sync.Once
@@ -154,7 +156,7 @@ func TestDifferentKeysForDifferentClients(t *testing.T) {
 
 func TestDifferentContextsForDifferentClients(t *testing.T) {
 	t.Parallel()
-	d := newDeployment(t, 4, 10)
+	d := newLongDeployment(t, 4, 10)
 	d.server()
 	var mu sync.Mutex
 	var odd *signed.Post
@@ -180,7 +182,7 @@ func TestDifferentContextsForDifferentClients(t *testing.T) {
 // A colluder signs a flag that cites nothing real, and the server passes it on.
 func TestAFlagThatCitesSomethingElseGetsNoReveal(t *testing.T) {
 	t.Parallel()
-	d := newDeployment(t, 4, 10)
+	d := newLongDeployment(t, 4, 10)
 	server := d.server()
 	var mu sync.Mutex
 	records := map[string][]byte{}
@@ -217,7 +219,7 @@ func TestAFlagThatCitesSomethingElseGetsNoReveal(t *testing.T) {
 
 func TestOldRoundsCannotBeReplayedOrRunAgain(t *testing.T) {
 	t.Parallel()
-	d := newDeployment(t, 4, 10)
+	d := newLongDeployment(t, 4, 10)
 	server := d.server()
 	var old sync.Map
 	recorder := d.proxy(func(x *exchange) {
@@ -251,7 +253,7 @@ func TestOldRoundsCannotBeReplayedOrRunAgain(t *testing.T) {
 
 func TestAServerCannotKeepAClientTooLateForEver(t *testing.T) {
 	t.Parallel()
-	d, round := newDeployment(t, 4, 10), 0
+	d, round := newLongDeployment(t, 4, 10), 0
 	p := d.proxy(func(x *exchange) {
 		if x.status = http.StatusGone; x.step == "next" {
 			round++

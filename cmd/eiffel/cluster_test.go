@@ -57,7 +57,7 @@ func TestTwoServersOnAClusterSurviveTheLossOfTheLeaderAndOfOneServer(t *testing.
 	if t.Parallel(); testing.Short() {
 		t.Skip("slow")
 	}
-	d, second := newDeployment(t, 17, 256, "--cohort-size", "5", "--malicious", "1"), freeAddress()
+	d, second := newDeployment(t, 17, 256, "--cohort-size", "5", "--malicious", "1", "--profile", "compact"), freeAddress()
 	nodes, urls := d.startNATS("", "")
 	flags := []string{"--nats", urls, "--rounds", "3", "--project", "256"} // to all of 2^8 dimensions, which loses nothing
 	a, b := d.server(flags...), d.server(append(flags, "--listen", second, "--data", "second", "-o", "second-{round}.npy")...)
@@ -70,7 +70,7 @@ func TestTwoServersOnAClusterSurviveTheLossOfTheLeaderAndOfOneServer(t *testing.
 		switch acknowledged := x.isPost && x.status == http.StatusOK; {
 		case acknowledged && strings.HasSuffix(x.request.URL.Path, "/2/steps/deal"):
 			killLeader.Do(func() { nodes[d.journalLeader(urls)].kill() })
-		case acknowledged && strings.HasSuffix(x.request.URL.Path, "/3/steps/summarise"):
+		case acknowledged && strings.HasSuffix(x.request.URL.Path, "/3/steps/flag"):
 			killServer.Do(b.kill)
 		}
 	})

@@ -2,8 +2,6 @@ package main
 
 import (
 	"bytes"
-	"errors"
-	"io"
 	"net/http"
 	"os"
 	"os/exec"
@@ -12,16 +10,21 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"testing/iotest"
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/tamper"
 )
 
-var quietSteps = []string{"announce", "commit", "deal", "flag", "confirm-challenge", "summarise", "confirm-accepted", "aggregate"}
+// quietSteps are those in which clients post, if nobody is flagged.
+func quietSteps(kind string) []string {
+	if kind == "--format=1" {
+		return []string{"announce", "commit", "deal", "flag", "confirm-challenge", "summarise", "confirm-accepted", "aggregate"}
+	}
+	return []string{"commit", "deal", "flag", "confirm-accepted", "aggregate"}
+}
 
-// Between them, these two make a round go through its Reveal and Dispute steps.
+// Between them, these two make a round go through Reveal, and in the long round Dispute.
 var (
 	spoiler = tamper.Client{Shares: func(stage tamper.Stage, shares [][]byte, _ int) {
 		if stage == tamper.Sealing {
@@ -31,13 +34,15 @@ var (
 	forger = tamper.Client{Secrets: func(s tamper.Secrets) { s.Proof[0] = ff.P50.Add(s.Proof[0], ff.P50.One()) }}
 )
 
-func TestAClientKilledAtEachStep(t *testing.T) {
-	for at, step := range quietSteps {
+func TestAClientKilledAtEachStep(t *testing.T) { inEachRound(t, killClientAtEachStep) }
+
+func killClientAtEachStep(t *testing.T, kind string) {
+	for at, step := range quietSteps(kind) {
 		t.Run(step, func(t *testing.T) {
 			if t.Parallel(); testing.Short() && step != "deal" {
 				t.Skip("slow")
 			}
-			d, victim := newDeployment(t, 6, 10, "--dropouts", "1"), make(chan *process, 1)
+			d, victim := newDeployment(t, 6, 10, kind, "--dropouts", "1"), make(chan *process, 1)
 			server, dead := d.server("--rounds", "2", "--step-timeout", "4s", "--join-timeout", "8s"), make(chan struct{})
 			var kill sync.Once
 			p := d.proxy(func(x *exchange) {
@@ -46,7 +51,7 @@ func TestAClientKilledAtEachStep(t *testing.T) {
 					return
 				}
 				kill.Do(func() { (<-victim).kill(); close(dead) })
-				x.passTo(d.address, io.MultiReader(bytes.NewReader(x.body[:len(x.body)/2]), iotest.ErrReader(errors.New("cut off"))))
+				x.breakOff()
 			})
 			victim <- d.client(5, 1, p.address)
 			for _, c := range d.clients(5, 1, d.address) {
@@ -62,7 +67,7 @@ func TestAClientKilledAtEachStep(t *testing.T) {
 				d.clientWith(5, d.address, "--holder-only").succeeds()
 				out[1] = []int{5}
 			}
-			if at <= slices.Index(quietSteps, "deal") {
+			if at <= slices.Index(quietSteps(kind), "deal") {
 				out[0] = []int{5}
 			}
 			for i, r := range server.reports() {
@@ -75,36 +80,38 @@ func TestAClientKilledAtEachStep(t *testing.T) {
 	}
 }
 
-func TestAClientRestartedWhileJoiningKeepsItsUpdate(t *testing.T) {
-	t.Parallel()
-	d := newDeployment(t, 6, 10, "--dropouts", "1")
-	server := d.server()
-	var answered atomic.Int32
-	p := d.proxy(func(x *exchange) {
-		if x.pass(); x.isPost && x.status != 0 {
-			answered.Add(1)
-		}
+func TestAClientRestartedWhileJoiningJoinsAgain(t *testing.T) {
+	inEachRound(t, func(t *testing.T, kind string) {
+		d := newDeployment(t, 4, 10, kind)
+		server := d.server()
+		first := d.client(3, 1, d.address)
+		server.logs(`for="site-0, site-1, site-2"`)
+		first.kill()
+		var rejoined atomic.Bool
+		p := d.proxy(func(x *exchange) {
+			if x.step == "announce" && !x.isPost {
+				rejoined.Store(true)
+			}
+			x.pass()
+		})
+		d.client(3, 1, p.address)
+		d.until("it to join again", rejoined.Load)
+		d.clients(3, 1, d.address)
+		d.summed(server.reports()[0])
 	})
-	first := d.client(5, 1, p.address)
-	d.until("its announcement", func() bool { return answered.Load() == 1 })
-	first.kill()
-	d.client(5, 1, p.address)
-	d.until("its second one", func() bool { return answered.Load() == 2 })
-	d.clients(5, 1, d.address)
-	d.summed(server.reports()[0])
 }
 
 // Each of one client's posts is cut off, then stored without an answer, and then repeated.
-func TestARetryCountsOnce(t *testing.T) {
-	t.Parallel()
-	d, tries := newDeployment(t, 4, 10), map[string]int{}
+func TestARetryCountsOnce(t *testing.T) { inEachRound(t, retryEachPost) }
+
+func retryEachPost(t *testing.T, kind string) {
+	d, tries := newDeployment(t, 4, 20_000, kind), map[string]int{}
 	server := d.server()
 	server.logs("listening")
 	p := d.proxy(func(x *exchange) {
 		if x.isPost {
 			if tries[x.step]++; tries[x.step] == 1 {
-				x.passTo(d.address, io.MultiReader(bytes.NewReader(x.body[:len(x.body)/2]), iotest.ErrReader(errors.New("cut off"))))
-				x.status = 0
+				x.breakOff()
 				return
 			}
 		}
@@ -122,9 +129,10 @@ func TestARetryCountsOnce(t *testing.T) {
 // The server dies as soon as it has acknowledged a post in each step, and again once the result is
 // stored. Clients never repeat an acknowledged post, and no step can time out, so the round ends only
 // if none was lost.
-func TestTheServerKilledAtEachStep(t *testing.T) {
-	t.Parallel()
-	d := newDeployment(t, 7, 10, "--malicious", "2", "--min-accepted", "4")
+func TestTheServerKilledAtEachStep(t *testing.T) { inEachRound(t, killServerAtEachStep) }
+
+func killServerAtEachStep(t *testing.T, kind string) {
+	d := newDeployment(t, 7, 20_000, kind, "--malicious", "2", "--min-accepted", "4")
 	var mu sync.Mutex
 	server, killed, records := d.server("-o", "sum.npy"), map[string]bool{}, map[string][]byte{}
 	p := d.proxy(func(x *exchange) {
@@ -151,7 +159,8 @@ func TestTheServerKilledAtEachStep(t *testing.T) {
 	mu.Lock()
 	defer mu.Unlock()
 	r := server.reports()[0]
-	if d.summed(r, 6); len(killed) != len(quietSteps)+2 || r.Rejected[0].Kind != string(engine.Invalid) {
+	d.summed(r, 6)
+	if !killed["reveal"] || killed["dispute"] != (kind == "--format=1") || len(killed) <= len(quietSteps(kind)) || r.Rejected[0].Kind != string(engine.Invalid) {
 		t.Errorf("killed in %v; %v", killed, r.Rejected)
 	}
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"encoding/json"
@@ -40,6 +41,7 @@ type deployment struct {
 	*testing.T
 	ctx     context.Context
 	dir     string
+	env     []string // for the processes that start from now on
 	n, dim  int
 	roster  *node.Roster
 	address string // of the server
@@ -59,6 +61,21 @@ func newDeployment(t *testing.T, n, dim int, rosterFlags ...string) *deployment 
 	d.roster = must(node.LoadRoster(d.path("roster.toml")))
 	d.save("like.npy", make([]float64, dim))
 	return d
+}
+
+func newLongDeployment(t *testing.T, n, dim int, rosterFlags ...string) *deployment {
+	return newDeployment(t, n, dim, append(rosterFlags, "--format", "1")...)
+}
+
+// inEachRound runs a test with the roster flag of each kind of round.
+func inEachRound(t *testing.T, test func(t *testing.T, kind string)) {
+	t.Parallel()
+	for _, kind := range []string{"--format=1", "--profile=secure", "--profile=compact"} {
+		t.Run(kind[2:], func(t *testing.T) {
+			t.Parallel()
+			test(t, kind)
+		})
+	}
 }
 
 var takenPorts sync.Map
@@ -135,7 +152,7 @@ func (d *deployment) startProgram(program string, args ...string) *process {
 	p.cmd.Dir, p.cmd.Stdout, p.cmd.Stderr = d.dir, &p.stdout, &p.stderr
 	p.cmd.Cancel = func() error { return p.cmd.Process.Signal(syscall.SIGQUIT) } // a hang then shows its stacks
 	p.cmd.WaitDelay = time.Second
-	p.cmd.Env = append(os.Environ(), "GORACE=atexit_sleep_ms=0")
+	p.cmd.Env = slices.Concat(os.Environ(), d.env, []string{"GORACE=atexit_sleep_ms=0"})
 	if err := p.cmd.Start(); err != nil {
 		d.Error(err)
 	}
@@ -181,7 +198,7 @@ func (p *process) logs(text string) {
 
 // server has long timeouts, so a test that ends has waited for none. Later flags override earlier ones.
 func (d *deployment) server(flags ...string) *process {
-	if !slices.Contains(flags, "--reference") && !slices.Contains(flags, "--norm-bound") {
+	if !slices.Contains(flags, "--reference") && !slices.Contains(flags, "--norm-bound") && !slices.Contains(flags, "--adaptive-bound") {
 		flags = append(flags, "--norm-bound", "1")
 	}
 	return d.start(append([]string{
@@ -241,10 +258,10 @@ func (d *deployment) summed(r report.Round, without ...int) {
 	sum := d.load(r.Output)
 	for _, i := range r.Accepted {
 		for j, x := range d.update(i, int(r.Round)) {
-			sum[j] -= x
+			sum[j] -= cmp.Or(d.roster.Clients()[i].Weight, 1) * x
 		}
 	}
-	if worst := max(slices.Max(sum), -slices.Min(sum)); !(worst <= float64(d.n)*r.Resolution) {
+	if worst := max(slices.Max(sum), -slices.Min(sum)); !(worst <= max(float64(d.n)*r.Resolution, 7*r.Noise)) {
 		d.Fatalf("the sum is off by %g", worst)
 	}
 }

@@ -84,9 +84,10 @@ func TestAnUpdateIsSentOnce(t *testing.T) {
 	d.summed(stored.reports()[0])
 }
 
-func TestAClientWithAnotherContextIsLeftOut(t *testing.T) {
-	t.Parallel()
-	d := newDeployment(t, 6, 10)
+func TestAClientWithAnotherContextIsLeftOut(t *testing.T) { inEachRound(t, joinWithAnotherContext) }
+
+func joinWithAnotherContext(t *testing.T, kind string) {
+	d := newDeployment(t, 6, 10, kind)
 	server := d.server()
 	d.clients(5, 1, d.address)
 	d.client(5, 1, d.address, "--context", "another model").failsWith("its context differs")
@@ -94,11 +95,14 @@ func TestAClientWithAnotherContextIsLeftOut(t *testing.T) {
 	if d.summed(r, 5); !strings.Contains(r.Rejected[0].Reason, "context") {
 		t.Error(r.Rejected)
 	}
+	d.server()
+	d.clients(5, 2, d.address)
+	d.client(5, 1, d.address).succeeds() // its update is unused
 }
 
 func TestRefusalsDoNotHoldUpTheRound(t *testing.T) {
 	t.Parallel()
-	d, debug := newDeployment(t, 4, 10), freeAddress()
+	d, debug := newLongDeployment(t, 4, 10), freeAddress()
 	server := d.server("--debug-listen", debug)
 	server.logs("debugging")
 

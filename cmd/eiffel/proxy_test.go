@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"crypto/rand"
-	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -17,10 +17,11 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"testing/iotest"
 
 	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
+	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/internal/board/signed"
-	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/node"
 )
 
@@ -84,7 +85,10 @@ func (x *exchange) pass() { x.passTo(x.deployment.address, bytes.NewReader(x.bod
 
 func (x *exchange) passTo(address string, body io.Reader) {
 	out := must(http.NewRequestWithContext(x.request.Context(), x.request.Method, "https://"+address+x.request.URL.RequestURI(), body))
-	out.Header, out.ContentLength, x.status = http.Header{"Eiffel-Roster": x.request.Header["Eiffel-Roster"]}, int64(len(x.body)), 0
+	for _, name := range []string{"Eiffel-Roster", "Eiffel-Context"} { // with no Eiffel-Wait, a post and its delivery stay apart
+		out.Header[name] = x.request.Header[name]
+	}
+	out.ContentLength, x.status = int64(len(x.body)), 0
 	if response, err := x.transports[x.client].RoundTrip(out); err == nil {
 		if x.reply, err = io.ReadAll(response.Body); err == nil {
 			x.status = response.StatusCode
@@ -93,34 +97,33 @@ func (x *exchange) passTo(address string, body io.Reader) {
 	}
 }
 
+// breakOff passes on half of a post.
+func (x *exchange) breakOff() {
+	half := bytes.NewReader(x.body[:len(x.body)/2])
+	x.passTo(x.deployment.address, io.MultiReader(half, iotest.ErrReader(errors.New("cut off"))))
+	x.status = 0
+}
+
 func (x *exchange) delivers(step string) bool {
 	return !x.isPost && x.step == step && x.status == http.StatusOK
 }
 
 // shape reads and writes the board's format. It has the right keys, and no real chain.
 func (d *deployment) shape(stage signed.Stage) signed.View {
-	v := signed.View{Round: 1, Stage: stage}
+	v := signed.View{Round: 1, Stage: stage, Short: d.roster.Profile().ShortRound}
 	for _, c := range d.roster.Clients() {
 		v.Keys = append(v.Keys, c.Key)
 	}
 	return v
 }
 
-// firstView is the start of round 1. It hashes the roster as package node does.
+// firstView is the start of round 1.
 func (d *deployment) firstView() signed.View {
-	w := wire.Writer("EIFFeL roster")
-	w.Bytes([]byte("test"))
-	w.Int(int64(d.n))
-	for _, p := range append([]node.Party{d.roster.Server()}, d.roster.Clients()...) {
-		w.Bytes([]byte(p.Name))
-		w.Bytes(p.Key)
-	}
-	c := d.roster.Cohorts()[0]
-	for _, x := range []int{d.n, c.Malicious, c.Dropouts, c.MinAccepted} {
-		w.Int(int64(x))
-	}
+	session := must(roster.Parse(d.roster.Bytes())).Cohorts[0].Config.Session
 	layout := tensorfile.Layout{Tensors: []tensorfile.Tensor{{Shape: []int64{int64(d.dim)}}}}
-	return signed.NewView(signed.Session(sha256.Sum256(w), 0), d.shape(0).Keys, 1, d.dim, layout.Metadata())
+	v := signed.NewView(session, d.shape(0).Keys, 1, d.dim, layout.Metadata())
+	v.Short = d.roster.Profile().ShortRound
+	return v
 }
 
 func (x *exchange) delivery() signed.Delivery { return must(x.shape(0).ParseDelivery(x.reply)) }

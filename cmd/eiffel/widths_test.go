@@ -11,7 +11,7 @@ import (
 // Version 0.1 announced a model of mixed widths as it did one that is all float64.
 func TestARoundBegunWithOneWidthResumesWithMixedOnes(t *testing.T) {
 	t.Parallel()
-	d := newDeployment(t, 4, 3)
+	d := newLongDeployment(t, 4, 3)
 	mixed := tensorfile.Layout{Float64: true, Tensors: []tensorfile.Tensor{
 		{Name: "scale", Shape: []int64{}},
 		{Name: "weight", Shape: []int64{2}, Float32: true},
