@@ -46,8 +46,8 @@ type padded struct {
 
 var errNotCanonical = errors.New("its padded update is not in the field")
 
-// eachTile visits y's elements in order, a block of the pad at a time.
-func (s *serverRound) eachTile(y padded, visit func(first int, values []ff.Element)) error {
+// eachTile visits y's first so many elements in order, a block of the pad at a time.
+func (s *serverRound) eachTile(y padded, count int, visit func(first int, values []ff.Element)) error {
 	const readTogether = 16 * pad.N
 	f, values := s.field, make([]ff.Element, pad.N)
 	var buffer, packed []byte
@@ -55,7 +55,7 @@ func (s *serverRound) eachTile(y padded, visit func(first int, values []ff.Eleme
 		buffer = make([]byte, f.PackedSize(min(readTogether, s.dim)))
 	}
 	packed = y.data
-	for first := 0; first < s.dim; first += pad.N {
+	for first := 0; first < count; first += pad.N {
 		if len(packed) == 0 {
 			packed = buffer[:f.PackedSize(min(readTogether, s.dim-first))]
 			if n, err := y.stored.ReadAt(packed, int64(f.PackedSize(first))); n < len(packed) {
@@ -81,19 +81,25 @@ func (s *serverRound) takePadded(from int, in *inbox) error {
 	if err := in.close(); err != nil {
 		return err
 	}
-	answers := make([]ff.Element, s.allWords())
-	if err := s.eachTile(y, func(first int, values []ff.Element) { s.known.addAnswers(answers, first, values) }); err != nil {
-		return err
+	answers, added := make([]ff.Element, s.allWords()), 0
+	err := s.eachTile(y, s.dim, func(first int, values []ff.Element) {
+		s.known.addAnswers(answers, first, values)
+		sum := s.paddedSum[first:][:len(values)]
+		s.field.AddVec(sum, sum, values)
+		added += len(values)
+	})
+	if err != nil { // taking a bad y out again spares every good one a second pass
+		return cmp.Or(s.takeOut(y, added), err)
 	}
 	s.known.onPadded[from], s.padded[from] = answers, y
-	return s.moveSum(y, s.field.AddVec)
+	return nil
 }
 
-// moveSum adds or subtracts a y that has been checked.
-func (s *serverRound) moveSum(y padded, move func(dst, a, b []ff.Element)) error {
-	s.broken = cmp.Or(s.broken, s.eachTile(y, func(first int, values []ff.Element) {
+// takeOut subtracts from the sum so many elements of a y, which were added.
+func (s *serverRound) takeOut(y padded, count int) error {
+	s.broken = cmp.Or(s.broken, s.eachTile(y, count, func(first int, values []ff.Element) {
 		sum := s.paddedSum[first:][:len(values)]
-		move(sum, sum, values)
+		s.field.SubVec(sum, sum, values)
 	}))
 	return s.broken
 }
@@ -102,7 +108,7 @@ func (s *serverRound) moveSum(y padded, move func(dst, a, b []ff.Element)) error
 func (s *serverRound) unpad(ctx context.Context, key []ff.Element) ([]ff.Element, error) {
 	for dealer, y := range s.padded {
 		if s.known.onPadded[dealer] != nil && !s.dealers[dealer] {
-			if err := s.moveSum(y, s.field.SubVec); err != nil {
+			if err := s.takeOut(y, s.dim); err != nil {
 				return nil, err
 			}
 		}

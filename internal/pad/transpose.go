@@ -27,13 +27,17 @@ func (r *Ring) NewTransposer() *Transposer {
 // Add adds to w, from a first coordinate on.
 func (t *Transposer) Add(first int, weights []ff.Element) {
 	for len(weights) > 0 {
-		if first/N != t.block {
-			t.flush()
-			t.block = first / N
-		}
 		n := min(len(weights), N-first%N)
 		dst := t.weights[first%N:][:n]
-		t.ring.field.AddVec(dst, dst, weights[:n])
+		if first/N == t.block {
+			t.ring.field.AddVec(dst, dst, weights[:n])
+		} else {
+			t.flush()
+			t.block = first / N
+			clear(t.weights[:first%N])
+			copy(dst, weights)
+			clear(t.weights[first%N+n:])
+		}
 		first, weights = first+n, weights[n:]
 	}
 }
@@ -47,7 +51,6 @@ func (t *Transposer) flush() {
 	t.ring.element(t.element, t.block)
 	f.MulVec(t.element, t.element, t.weights)
 	f.AddVec(t.sum, t.sum, t.element)
-	clear(t.weights)
 	t.block = -1
 }
 
