@@ -147,7 +147,22 @@ func TestGarbageProofSharesAndSilenceDoNotEndAPaperRound(t *testing.T) {
 	}
 }
 
-var rounds = flag.Int("rounds", 200, "rounds in TestRandomRounds")
+var (
+	rounds     = flag.Int("rounds", 200, "rounds in TestRandomRounds")
+	firstRound = flag.Uint64("first-round", 0, "the seed of the first of those")
+	small      = flag.Bool("small", false, "keep most of those to 4 to 7 clients, for long runs")
+)
+
+// randomSize returns thresholds, most often with no client to spare, and a dimension.
+func randomSize(rng *rand.Rand) (n, m, dropouts, dim int) {
+	if *small && rng.IntN(50) != 0 {
+		m, dropouts = 1+rng.IntN(12)/11, rng.IntN(4)/3
+		return 3*m + 2*dropouts + 1 + rng.IntN(3)/2, m, dropouts, 1 + rng.IntN(1<<rng.IntN(7))
+	}
+	m, dropouts = 1+rng.IntN(4), rng.IntN(4)
+	n = 3*m + 2*dropouts + 1 + rng.IntN(3)*rng.IntN(6)
+	return n, m, dropouts, 1 + rng.IntN(1<<rng.IntN(11))
+}
 
 // Each round has random parameters, a random profile and a random mix of attackers.
 // One in five has too many dropouts, and may then fail, but never with a wrong sum.
@@ -157,16 +172,16 @@ func TestRandomRounds(t *testing.T) {
 		*rounds /= 5
 	}
 	for seed := range uint64(*rounds) {
+		seed += *firstRound
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			rng := rand.New(rand.NewPCG(seed, 0))
-			m, dropouts := 1+rng.IntN(4), rng.IntN(4)
-			n := 3*m + 2*dropouts + 1 + rng.IntN(3)*rng.IntN(6)
+			n, m, dropouts, dim := randomSize(rng)
 			profile := []engine.Profile{
 				engine.Secure(), engine.Secure(), engine.Compact(), engine.Compact(), randomShortProfile(rng),
 				{}, engine.Paper(), engine.Unoptimized(), randomProfile(rng),
 			}[rng.IntN(9)]
-			s := scene{config: config(n, m, dropouts, profile), d: 1 + rng.IntN(1<<rng.IntN(11)), attackers: map[int]attack.Attack{}}
+			s := scene{config: config(n, m, dropouts, profile), d: dim, attackers: map[int]attack.Attack{}}
 			if profile.Pad && rng.IntN(4) == 0 {
 				s.d = 2000 + rng.IntN(3000) // past the pad's first block
 			}
