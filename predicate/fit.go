@@ -59,8 +59,8 @@ func (s *segment) compare(f *ff.Field, u []float64, factor float64) (distance, c
 	if s.reference == nil {
 		return 0, 0
 	}
-	unit := nearInverse(min(s.referenceNorm, s.radius))
-	squared, product := quantise.Compare(f, u, s.reference, factor, unit)
+	unit := s.unit()
+	squared, product := quantise.Compare(f, u, s.target(), factor, unit)
 	return math.Sqrt(squared) / unit, product / square(s.referenceNorm*unit)
 }
 
@@ -81,7 +81,7 @@ func (s *segment) judge(length, distance, cosine, peak float64) error {
 // centre returns what a client subtracts from its update, or nil.
 func (s *segment) centre() []float64 {
 	if s.centred {
-		return s.reference
+		return s.target()
 	}
 	return nil
 }

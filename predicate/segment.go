@@ -22,6 +22,8 @@ type segment struct {
 	scale   float64 // field units in 1.0
 	centred bool    // the circuit's input is u - v
 	largest float64 // norm of a valid input, before it is scaled
+
+	flushed []float64 // the reference without its negligible numbers, if it has any
 }
 
 func of[T any](s *segment, whole []T) []T { return whole[s.first:][:s.dim] }
@@ -44,6 +46,7 @@ func (s *segment) chooseScale(units float64) error {
 		return fmt.Errorf("no update can pass: the other conditions need a norm of %g, and the bound is %g", needed, bound)
 	}
 	s.scale = s.margins.longest(units, s.dim) / (1 + 2*tolerance) / max(s.largest, inPlay)
+	s.flushReference()
 	return nil
 }
 
