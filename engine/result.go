@@ -26,10 +26,12 @@ type Result struct {
 	// ScaledTo is the length to which each update was scaled before it was summed, or 0.
 	ScaledTo float64
 	// SoundnessBits says that a false proof passes with probability at most 2^-SoundnessBits.
-	// Outside the secure profile it is a heuristic, and says nothing of norms that wrap.
+	// That allows a dealer 2^-67·(p/n)³ hashes to grind its check string, which is over 2^62 with
+	// 100 clients and 2^49 with [MaxClients]. Outside the secure and compact profiles it is a
+	// heuristic, and says nothing of norms that wrap.
 	SoundnessBits int
 
-	// Oversized says that Sum is longer than valid updates could make it. In the secure profile
+	// Oversized says that Sum is longer than valid updates could make it. With the guard
 	// that takes over m cheating clients.
 	Oversized bool
 	// Failed lists the cohorts that are left out, where a result joins several rounds.
