@@ -14,6 +14,7 @@ import (
 	"github.com/eiffel/eiffel/internal/board/cohort"
 	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/internal/board/signed"
+	"github.com/eiffel/eiffel/internal/tamper"
 	"github.com/eiffel/eiffel/predicate"
 )
 
@@ -30,6 +31,13 @@ func keyOf(party int) ed25519.PrivateKey {
 
 // profiles has the long round of version 1, and both of version 2.
 var profiles = map[string]engine.Profile{"long": {}, "secure": engine.Secure(), "compact": engine.Compact()}
+
+// eachShortProfile runs a test on both kinds of roster of version 2.
+func eachShortProfile(t *testing.T, test func(t *testing.T, profile engine.Profile)) {
+	for name, profile := range roster.Profiles {
+		t.Run(name, func(t *testing.T) { test(t, profile) })
+	}
+}
 
 func newRoster(n int, profile engine.Profile, t cohort.Thresholds) *roster.Roster {
 	var parties []roster.Party
@@ -49,6 +57,7 @@ type table struct {
 	parts   []*board.Part // by place; nil once a client has left
 	errs    []error       // why it left
 	entered []bool        // its update counts as sent
+	plan    tamper.Plan   // how colluders deviate
 
 	posts    [][][]byte // by stage, those that were taken
 	closings [][]byte
@@ -123,7 +132,7 @@ func (b *table) read(place int, delivery []byte) {
 	if int64(len(delivery)) > p.Limit() {
 		b.Errorf("a %v delivery of %d bytes is over the limit, %d", p.Stage(), len(delivery), p.Limit())
 	}
-	if b.errs[place] = p.Read(b.Context(), delivery); b.errs[place] != nil {
+	if b.errs[place] = p.Read(tamper.As(tamper.With(b.Context(), b.plan), place), delivery); b.errs[place] != nil {
 		b.parts[place] = nil
 	}
 }
