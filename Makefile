@@ -8,7 +8,7 @@ APIDIFF := $(TOOLS)/apidiff
 # The packages whose work runs on the kernels. The tests of ff/asm itself cover every tier at once.
 ON_KERNELS := ./ff ./ntt ./gao ./feldman ./snip ./predicate ./engine ./ff/internal/keystream ./internal/bench/brea
 
-.PHONY: test torch lint types tiers race arm64 cross releases fuzz mutants peers dist dist-check
+.PHONY: test torch lint types tiers race arm64 cross releases fuzz mutants samples peers dist dist-check
 
 # File tests compare with the real NumPy and safetensors. Python's tests run on the installed wheel.
 test: $(VENV)/installed
@@ -83,6 +83,10 @@ fuzz:
 	set -e; for package in $$(grep -rl '^func Fuzz' --include='*_test.go' . | xargs -n1 dirname | sort -u); do \
 	for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
 	go test $$package -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 2s; done; done
+
+# Writes the samples of version 2 again. Once a release has that version, they must not change.
+samples:
+	go test -count=1 ./predicate ./engine ./internal/board ./internal/board/signed -run 'Sample' -update
 
 # Compiles the clients without one defence at a time, and requires the explorer to notice.
 mutants:

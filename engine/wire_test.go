@@ -32,8 +32,8 @@ var (
 	sampleSeed      = ff.Seed{1}
 )
 
-func loadSample() (sample transcript) {
-	if err := json.NewDecoder(must(gzip.NewReader(bytes.NewReader(must(os.ReadFile(samplePath)))))).Decode(&sample); err != nil {
+func loadSample(path string) (sample transcript) {
+	if err := json.NewDecoder(must(gzip.NewReader(bytes.NewReader(must(os.ReadFile(path)))))).Decode(&sample); err != nil {
 		panic(err)
 	}
 	return sample
@@ -71,7 +71,7 @@ func (sample transcript) replayToClient(t *testing.T) [][]engine.Message {
 }
 
 func TestStoredRoundStillPlays(t *testing.T) {
-	sample := loadSample()
+	sample := loadSample(samplePath)
 	inboxes, result := sample.replayToServer(t)
 	if len(inboxes) != 7 || !reflect.DeepEqual(inboxes, sample.Inboxes) || !slices.Equal(rejected(result), []int{0, 2}) {
 		t.Fatalf("the server reads the sample differently: %+v", result)
@@ -88,25 +88,38 @@ func TestStoredRoundStillPlays(t *testing.T) {
 	}
 }
 
+// A damage overwrites one message from some byte on, and may cut off the rest.
+type damage struct {
+	index uint8
+	at    uint16
+	data  []byte
+	cut   bool
+}
+
+func (d damage) to(post []engine.Message) []engine.Message {
+	if len(post) == 0 {
+		return post
+	}
+	post = clonePost(post)
+	m := &post[int(d.index)%len(post)]
+	start := int(d.at) % (len(*m) + 1)
+	if d.cut {
+		*m = append((*m)[:start], d.data...)
+	} else {
+		copy((*m)[start:], d.data)
+	}
+	return post
+}
+
 // FuzzMessages overwrites or cuts one message of the sample, for the server and for a client.
 func FuzzMessages(f *testing.F) {
 	for step := range uint8(8) {
 		f.Add(step, uint8(0), uint8(0), uint16(10), []byte{0xff}, false)
 		f.Add(step, step, uint8(1), uint16(11), []byte{}, true)
 	}
-	original := loadSample()
+	original := loadSample(samplePath)
 	f.Fuzz(func(t *testing.T, step, client, index uint8, at uint16, data []byte, cut bool) {
-		spoil := func(post []engine.Message) []engine.Message {
-			if post = clonePost(post); len(post) > 0 {
-				m := &post[int(index)%len(post)]
-				if start := int(at) % (len(*m) + 1); cut {
-					*m = append((*m)[:start], data...)
-				} else {
-					copy((*m)[start:], data)
-				}
-			}
-			return post
-		}
+		spoil := damage{index: index, at: at, data: data, cut: cut}.to
 		sample := transcript{Posts: slices.Clone(original.Posts), Inboxes: slices.Clone(original.Inboxes)}
 		posts, inbox := &sample.Posts[step%8], &sample.Inboxes[step%7]
 		*posts, *inbox = slices.Clone(*posts), spoil(*inbox)

@@ -76,6 +76,7 @@ func TestMistakesInARoster(t *testing.T) {
 func FuzzRoster(f *testing.F) {
 	f.Add([]byte(sampleRoster))
 	f.Add(must(os.ReadFile("testdata/v1/cohorts.toml")))
+	f.Add(must(os.ReadFile("../internal/board/testdata/roster-v2.toml")))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if r, err := node.ParseRoster(data); err == nil && must(node.ParseRoster(r.Bytes())).Fingerprint() != r.Fingerprint() {
 			t.Error("the roster changes when it is written")

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/ed25519"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"os"
@@ -18,12 +19,13 @@ import (
 )
 
 // sample returns a Deal step among five, with one post, and what client 3 reads of it.
-func sample() (view View, post, delivery []byte) {
+func sample(short bool) (view View, post, delivery []byte) {
 	key := ed25519.NewKeyFromSeed(make([]byte, 32))
 	view = NewView(Session(Digest{1}, 2), slices.Repeat([]ed25519.PublicKey{key.Public().(ed25519.PublicKey)}, 5), 9, 100, []byte("layout")).After([]byte("record"), engine.StepDeal)
+	view.Short = short
 	var messages []engine.Message
 	for _, to := range []int{wire.All, 0, 3} {
-		messages = append(messages, wire.Header{Step: byte(engine.StepDeal), Round: 9, From: 1, To: to}.Message(fmt.Append(nil, "for ", to)))
+		messages = append(messages, wire.Header{Short: short, Step: byte(engine.StepDeal), Round: 9, From: 1, To: to}.Message(fmt.Append(nil, "for ", to)))
 	}
 	p, _ := view.Sign(context.Background(), key, 1, slices.Concat(ContextHash("model"), Citation(Digest{1}, Digest{2})), messages)
 	posts := []*Post{1: p, 4: nil}
@@ -33,16 +35,26 @@ func sample() (view View, post, delivery []byte) {
 	return view, slices.Concat(p.Encode()...), delivery
 }
 
+var update = flag.Bool("update", false, "write the sample of version 2 again")
+
 func TestTheFormatMatchesItsSample(t *testing.T) {
-	_, post, delivery := sample()
-	want, err := os.ReadFile("testdata/deal-v1.hex")
-	if got := fmt.Sprintf("%x %x", post, delivery); err != nil || got != string(bytes.TrimSpace(want)) {
-		t.Errorf("got %s", got)
+	for path, short := range map[string]bool{"testdata/deal-v1.hex": false, "testdata/deal-v2.hex": true} {
+		_, post, delivery := sample(short)
+		got := fmt.Sprintf("%x %x", post, delivery)
+		if *update && short {
+			if err := os.WriteFile(path, []byte(got+"\n"), 0o600); err != nil {
+				t.Fatal(err)
+			}
+		}
+		want, err := os.ReadFile(path)
+		if err != nil || got != string(bytes.TrimSpace(want)) {
+			t.Errorf("%s: got %s", path, got)
+		}
 	}
 }
 
 func TestAStoredPostGivesTheSameDelivery(t *testing.T) {
-	view, post, want := sample()
+	view, post, want := sample(false)
 	p, err := view.ReadPost(iotest.OneByteReader(bytes.NewReader(post)), int64(len(post)))
 	if err != nil || len(p.Messages[2]) != wire.HeaderSize {
 		t.Fatal("the envelope is in memory", err)
@@ -98,9 +110,12 @@ func TestABatchNamesItsOneBadSignature(t *testing.T) {
 	}
 }
 
+func FuzzPostsAndDeliveries(f *testing.F)      { fuzzSample(f, false) }
+func FuzzShortPostsAndDeliveries(f *testing.F) { fuzzSample(f, true) }
+
 // Whatever passes must be messages that the sample's client signed.
-func FuzzPostsAndDeliveries(f *testing.F) {
-	view, post, delivery := sample()
+func fuzzSample(f *testing.F, short bool) {
+	view, post, delivery := sample(short)
 	if messages, err := view.read(delivery); err != nil || len(messages) != 2 {
 		f.Fatal(err)
 	}

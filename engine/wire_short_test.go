@@ -1,0 +1,183 @@
+package engine_test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"math"
+	"os"
+	"reflect"
+	"slices"
+	"testing"
+	"testing/cryptotest"
+
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/tamper"
+	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/predicate"
+)
+
+var update = flag.Bool("update", false, "write the samples of version 2 again")
+
+// A shortSample names a profile's transcript. It has weights, two segments, clipped bits and a reveal.
+// Client 0 is a holder only, client 1 spoils its envelope, and client 2 abstains.
+type shortSample string
+
+var (
+	shortSamples = []shortSample{"secure", "compact"}
+	shortRound   = engine.Round{Number: 1, Dim: 3, Context: [32]byte{7}, Weights: []float64{1, 2, 3, 4, 3, 2}}
+	shortUpdates = [][]float64{nil, {3, 4, 1}, {0, 0, 9}, {0.5, 0, 2}, {0, -0.5, 1}, {0, 0.25, 0}}
+	shortSum     = []float64{2*0.6 + 4*0.5, 2*0.8 - 3*0.5 + 2*0.25, 2*1 + 4*2 + 3*1}
+)
+
+func (s shortSample) path() string { return fmt.Sprintf("testdata/round-v2-%s.json.gz", s) }
+
+func (s shortSample) config() engine.Config {
+	return engine.Config{Clients: 6, Malicious: 1, MinAccepted: 3, Workers: 1, Profile: profiles[string(s)]}
+}
+
+func (s shortSample) server(t *testing.T) *engine.Server {
+	p := predicate.Split(2, predicate.ClipTo(1), predicate.NormBall([]float64{1}, 2))
+	server, seeds := must(engine.NewServer(s.config())), engine.Seeds{Guard: ff.Seed{1}, Challenge: ff.Seed{2}}
+	if err := server.BeginWith(t.Context(), shortRound, must(s.config().Compile(p, shortRound)), seeds); err != nil {
+		t.Fatal(err)
+	}
+	return server
+}
+
+func (s shortSample) client(t *testing.T, self int) *engine.Client {
+	if self == 0 {
+		cryptotest.SetGlobalRandom(t, 1)
+	}
+	client := must(engine.NewClient(s.config(), self))
+	must(client.BeginWith(t.Context(), shortRound, nil))
+	if err := client.Offer(shortUpdates[self]); err != nil {
+		t.Fatal(err)
+	}
+	return client
+}
+
+func (s shortSample) record(t *testing.T) (sample transcript) {
+	spoil := tamper.Client{Shares: func(stage tamper.Stage, shares [][]byte, _ int) {
+		if stage == tamper.Sealing {
+			shares[0][0] ^= 1
+		}
+	}}
+	ctx, server := tamper.With(t.Context(), tamper.Plan{1: spoil}), s.server(t)
+	var clients []*engine.Client
+	for self := range shortUpdates {
+		clients = append(clients, s.client(t, self))
+	}
+	for server.Step() != engine.StepNone {
+		sample.Inboxes = append(sample.Inboxes, clonePost(server.Inbox(0)))
+		posts := make([][]engine.Message, len(clients))
+		for i, client := range clients {
+			posts[i] = must(client.Handle(tamper.As(ctx, i), clonePost(server.Inbox(i))))
+		}
+		for i, post := range posts {
+			_ = server.Receive(i, clonePost(post)) // not all have a part in each step
+			for _, m := range post {
+				if h, body, _ := wire.Parse(m); server.Step() == engine.StepDeal && h.To != 0 && h.To != wire.All {
+					clear(body) // no replay opens it, and the file is a quarter of the size
+				}
+			}
+		}
+		sample.Posts = append(sample.Posts, posts)
+		if err := server.Close(ctx); err != nil {
+			t.Fatal(err)
+		}
+	}
+	sample.Sum = server.Result().Sum
+	return sample
+}
+
+func (s shortSample) write(t *testing.T) {
+	var file bytes.Buffer
+	zipped := gzip.NewWriter(&file)
+	err := errors.Join(json.NewEncoder(zipped).Encode(s.record(t)), zipped.Close())
+	if err := errors.Join(err, os.WriteFile(s.path(), file.Bytes(), 0o600)); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func (s shortSample) replayToServer(t *testing.T, sample transcript) (inboxes [][]engine.Message, _ *engine.Result) {
+	server := s.server(t)
+	for _, posts := range sample.Posts {
+		inboxes = append(inboxes, server.Inbox(0))
+		for i, post := range posts {
+			_ = server.Receive(i, post)
+		}
+		_ = server.Close(t.Context()) // the result says
+	}
+	return inboxes, server.Result()
+}
+
+func (s shortSample) replayToClient(t *testing.T, sample transcript) (posts [][]engine.Message) {
+	client := s.client(t, 0)
+	for _, inbox := range sample.Inboxes {
+		post, err := client.Handle(t.Context(), clonePost(inbox))
+		if err != nil && post != nil {
+			t.Fatal("the client posts after", err)
+		}
+		posts = append(posts, post)
+	}
+	return posts
+}
+
+func near(a, b []float64, within float64) bool {
+	return slices.EqualFunc(a, b, func(x, y float64) bool { return math.Abs(x-y) <= within })
+}
+
+func TestStoredShortSamplesStillPlay(t *testing.T) {
+	for _, s := range shortSamples {
+		if *update {
+			s.write(t)
+		}
+		sample := loadSample(s.path())
+		inboxes, result := s.replayToServer(t, sample)
+		if len(inboxes) != 5 || !reflect.DeepEqual(inboxes, sample.Inboxes) || result.Liars != nil {
+			t.Fatalf("%s: the server reads the sample differently: %+v", s, result)
+		}
+		counts := fmt.Sprint(result.Accepted, result.Longer, result.Weight)
+		if counts != "[1 3 4 5] [1] 11" || !near(result.Sum, sample.Sum, 1e-12) || !near(result.Sum, shortSum, 0.01) {
+			t.Errorf("%s: %+v", s, result)
+		}
+		for step, post := range s.replayToClient(t, sample) {
+			if !reflect.DeepEqual(post, sample.Posts[step][0]) {
+				t.Fatalf("%s: the client's post %d differs from the sample", s, step)
+			}
+		}
+	}
+}
+
+// FuzzShortMessages damages one message, the terms among them. Whatever one client posts, the same
+// accepted list must give the same sum.
+func FuzzShortMessages(f *testing.F) {
+	const steps = 5
+	for step := range uint8(2 * steps) {
+		f.Add(step, uint8(1), uint8(0), uint16(10), []byte{0xff}, false)
+		f.Add(step, uint8(3), uint8(1), uint16(80), []byte{1}, step%2 == 0)
+	}
+	var originals []transcript
+	for _, s := range shortSamples {
+		originals = append(originals, loadSample(s.path()))
+	}
+	f.Fuzz(func(t *testing.T, step, client, index uint8, at uint16, data []byte, cut bool) {
+		which := int(step/steps) % len(originals)
+		s, original, spoil := shortSamples[which], originals[which], damage{index: index, at: at, data: data, cut: cut}.to
+		sample := transcript{Posts: slices.Clone(original.Posts), Inboxes: slices.Clone(original.Inboxes)}
+		step, client = step%steps, client%uint8(len(shortUpdates))
+		sample.Inboxes[step], sample.Posts[step] = spoil(sample.Inboxes[step]), slices.Clone(sample.Posts[step])
+		sample.Posts[step][client] = spoil(sample.Posts[step][client])
+		s.replayToClient(t, sample)
+
+		_, result := s.replayToServer(t, sample)
+		if result != nil && slices.Equal(result.Accepted, []int{1, 3, 4, 5}) && !near(result.Sum, original.Sum, 1e-12) {
+			t.Fatalf("%+v", result)
+		}
+	})
+}

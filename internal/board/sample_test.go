@@ -1,0 +1,139 @@
+package board_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"flag"
+	"os"
+	"slices"
+	"testing"
+
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/board"
+	"github.com/eiffel/eiffel/internal/board/cohort"
+	"github.com/eiffel/eiffel/internal/board/roster"
+	"github.com/eiffel/eiffel/internal/board/signed"
+	"github.com/eiffel/eiffel/predicate"
+)
+
+var update = flag.Bool("update", false, "write the samples of version 2 again")
+
+const (
+	rosterPath = "testdata/roster-v2.toml"
+	boardPath  = "testdata/board-v2.json"
+)
+
+// A storedBoard is what a server has of a round once Commit has closed, and what its clients have read.
+type storedBoard struct {
+	Fingerprint string
+	Commits     [][]byte
+	Closings    [][]byte // of Announce and Commit
+	Deliveries  [][]byte // likewise
+}
+
+func writeSamples(t *testing.T) {
+	draft := *newRoster(4, engine.Compact(), cohort.Thresholds{})
+	draft.Continues = "a0e2b69d2c086589fc205f47c09374c6"
+	draft.Clients[1].Weight, draft.Clients[2].Weight = 2, 0.5
+	r := must(roster.New(draft, cohort.Thresholds{}))
+	b := tableFor(t, r)
+	b.runTo(signed.Deal)
+	stored := storedBoard{Fingerprint: r.Fingerprint(), Commits: b.posts[1], Closings: b.closings}
+	for _, stage := range []signed.Stage{signed.Announce, signed.Commit} {
+		stored.Deliveries = append(stored.Deliveries, deliveryOf(b.ledger, stage, 0))
+	}
+	encoded := must(json.MarshalIndent(stored, "", " "))
+	b.check(errors.Join(os.WriteFile(rosterPath, r.Bytes(), 0o600), os.WriteFile(boardPath, encoded, 0o600)))
+}
+
+func tableFor(t *testing.T, r *roster.Roster) *table {
+	b := newTable(t, r, 0, predicate.NormBound(1), alike(4))
+	b.round.Rule = must(r.Cohorts[0].Config.Compile(predicate.ClipTo(1), engine.Round{Dim: 2, Weights: r.Weights()}))
+	b.ledger = b.newLedger(nil)
+	return b
+}
+
+func loadSamples() (r *roster.Roster, stored storedBoard) {
+	if err := json.Unmarshal(must(os.ReadFile(boardPath)), &stored); err != nil {
+		panic(err)
+	}
+	return must(roster.Parse(must(os.ReadFile(rosterPath)))), stored
+}
+
+// resume reads the posts as a server does, with each padded update left in the store.
+func (b *table) resume(stored storedBoard) (deliveries [][]byte, err error) {
+	l := b.newLedger(stored.Closings)
+	if err := l.Replay(b.Context(), stored.Closings[0]); err != nil {
+		return nil, err
+	}
+	for _, encoded := range stored.Commits {
+		post, err := l.View().ReadPost(bytes.NewReader(encoded), int64(len(encoded)))
+		if err == nil {
+			post.StoredIn(bytes.NewReader(encoded))
+			err = l.Take(post)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if err := l.Replay(b.Context(), stored.Closings[1]); err != nil {
+		return nil, err
+	}
+	if result, failure := l.Result(); result != nil {
+		return nil, failure
+	}
+	return [][]byte{deliveryOf(l, signed.Announce, 0), deliveryOf(l, signed.Commit, 0)}, nil
+}
+
+func TestStoredSamplesOfVersion2(t *testing.T) {
+	if *update {
+		writeSamples(t)
+	}
+	r, stored := loadSamples()
+	if r.Fingerprint() != stored.Fingerprint || r.Board() == r.Fingerprint() || r.Profile != engine.Compact() ||
+		!slices.Equal(r.Weights(), []float64{1, 2, 0.5, 1}) {
+		t.Errorf("the roster reads differently: %+v", r)
+	}
+	b := tableFor(t, r)
+	if deliveries, err := b.resume(stored); err != nil || !slices.EqualFunc(deliveries, stored.Deliveries, bytes.Equal) {
+		t.Errorf("the server reads the board differently: %v", err)
+	}
+	b.read(0, stored.Deliveries[0])
+	b.check(b.errs[0])
+	b.read(0, stored.Deliveries[1]) // every signature passes, but this client has a new key
+	if !errors.Is(b.errs[0], board.ErrTooLate) {
+		t.Error(b.errs[0])
+	}
+}
+
+// FuzzStoredBoard damages a closing, a post or a delivery. A server must refuse it, or show clients the
+// same board. A client must refuse it, or have recorded the round.
+func FuzzStoredBoard(f *testing.F) {
+	for piece := range uint8(8) {
+		f.Add(piece, uint16(40), []byte{0xff}, false)
+		f.Add(piece, uint16(100), []byte{}, true)
+	}
+	r, original := loadSamples()
+	f.Fuzz(func(t *testing.T, piece uint8, at uint16, data []byte, cut bool) {
+		pieces := slices.Concat(original.Closings, original.Commits, original.Deliveries)
+		i := int(piece) % len(pieces)
+		whole := pieces[i]
+		pieces[i] = slices.Concat(whole[:int(at)%(len(whole)+1)], data)
+		if !cut {
+			pieces[i] = append(pieces[i], whole[min(len(pieces[i]), len(whole)):]...)
+		}
+		b := tableFor(t, r)
+		deliveries, err := b.resume(storedBoard{Closings: pieces[:2], Commits: pieces[2:6]})
+		if err == nil && !slices.EqualFunc(deliveries, original.Deliveries, bytes.Equal) {
+			t.Error("a damaged store gives another board")
+		}
+		part := b.parts[0]
+		if part.Read(t.Context(), slices.Clone(pieces[6])) != nil {
+			return
+		}
+		if !b.entered[0] || part.Read(t.Context(), slices.Clone(pieces[7])) == nil {
+			t.Error("the client goes on without recording the round, or under a key that is not its own")
+		}
+	})
+}

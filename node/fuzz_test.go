@@ -1,0 +1,61 @@
+package node
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"testing"
+
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/node/internal/store"
+	"github.com/eiffel/eiffel/predicate"
+)
+
+// fullResult has every kind of field.
+var fullResult = Result{
+	Round: 3, Dim: 2, Metadata: []byte("layout"), Roster: "a0e2", Bounds: []predicate.Adaptive{{Radius: 1}},
+	Result: engine.Result{
+		Accepted: []int{0, 2}, Liars: []int{2}, Longer: []int{1}, Resolution: 0.25, Weight: 3, Noise: 0.5,
+		Rejected: []engine.Rejection{{Client: 1, Reason: engine.Absent, Detail: "late"}},
+		Failed:   []engine.Failure{{Cohort: 1, Detail: "too few"}},
+	},
+}
+
+// A result that opens must open the same once it has been stored again.
+func FuzzStoredResult(f *testing.F) {
+	f.Add((&storedResult{Result: fullResult, sum: storedSum{file: store.File{Size: 18}}}).encode())
+	f.Add((&storedResult{Result: fullResult, failure: engine.ErrTooFewAccepted}).encode())
+	f.Fuzz(func(t *testing.T, data []byte) {
+		r, err := parseResult(data)
+		if err != nil {
+			return
+		}
+		again, err := parseResult(r.encode())
+		if err != nil || !bytes.Equal(again.encode(), r.encode()) {
+			t.Errorf("%s becomes %s: %v", data, r.encode(), err)
+		}
+	})
+}
+
+// A whole reply is a result or the server's fault, and its sum is no larger than the reply.
+func FuzzResultFromTheServer(f *testing.F) {
+	outcome := outcomeJSON{Accepted: 2, Rejected: &rejectionJSON{Client: 1}, Weight: 3}
+	for _, header := range []any{headerOf(&fullResult), outcome} {
+		encoded, _ := json.Marshal(header)
+		var w wire.Writer
+		w.Bytes(encoded)
+		f.Add([]byte(w))
+		w.Floats([]float64{0.1, -2})
+		f.Add([]byte(w))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		for _, header := range []any{new(resultHeader), new(outcomeJSON)} {
+			var sum []float64
+			err := readResult(header, 1<<16, &sum)(bytes.NewReader(data), int64(len(data)))
+			if err != nil && !errors.Is(err, engine.ErrServerCheated) || 4*len(sum) > len(data) {
+				t.Errorf("a sum of %d numbers; %v", len(sum), err)
+			}
+		}
+	})
+}
