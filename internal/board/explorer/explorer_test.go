@@ -101,6 +101,8 @@ func randomPlan(rng *rand.Rand) plan {
 		flags:      rng.IntN(2) == 0,
 		spoils:     rng.IntN(4) == 0,
 		mixed:      rng.IntN(3) == 0,
+		hides:      rng.IntN(10) == 0,
+		spares:     rng.IntN(2) == 0,
 		sameNumber: rng.IntN(8) == 0,
 		sameUpdate: rng.IntN(8) == 0,
 		calm:       map[signed.Stage]bool{},

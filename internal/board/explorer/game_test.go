@@ -58,6 +58,8 @@ type plan struct {
 	flags  bool // colluders flag an honest dealer
 	spoils bool // they spoil an honest holder's envelope
 	mixed  bool // some honest updates are invalid, and some clients have none
+	hides  bool // records leave colluders' posts uncovered, so branches that differ in those share a board
+	spares bool // the server drops flags that would put a dealer out, since that would reveal nothing
 
 	sameNumber bool // as the round before
 	sameUpdate bool // clients restart with the update that they had
@@ -167,16 +169,12 @@ func (g *game) giveUpdate(c *client) {
 func (g *game) trip(parent *branch) (children []*branch) {
 	stage := parent.view.Stage
 	groups := g.split(parent.clients, stage)
-	var first *closing
 	for i, group := range groups {
 		b, how := *parent, fork(nil)
 		if i > 0 {
 			how = forks[stage][g.choose(len(forks[stage]))]
 		}
-		c := g.closeStage(&b, first, how)
-		if i == 0 {
-			first = c
-		}
+		c := g.closeStage(&b, how)
 		b.clients = slices.DeleteFunc(group, func(to *client) bool { return !g.deliver(c, to) })
 		if len(b.clients) > 0 {
 			children = append(children, &b)

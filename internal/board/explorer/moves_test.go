@@ -23,7 +23,7 @@ var forks = map[signed.Stage][]fork{
 	signed.Commit: { // in each, the colluders have other keys too
 		dropPost,
 		otherGuard,
-		func(_ *game, c *closing) { c.borrowsRecord = true },
+		func(*game, *closing) {},
 	},
 	signed.Deal: {
 		dropPost,

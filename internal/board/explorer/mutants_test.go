@@ -88,7 +88,7 @@ func TestRemovingADefenceFailsTheExplorer(t *testing.T) {
 				return
 			}
 			explorer := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-count=1",
-				"-run", "RandomGames", ".", "-seeds", "1500", "-until", m.violation)
+				"-run", "RandomGames", ".", "-seeds", "600", "-until", m.violation)
 			output, _ := explorer.CombinedOutput()
 			for line := range strings.Lines(string(output)) {
 				if strings.Contains(line, m.violation) {

@@ -40,9 +40,8 @@ type closing struct {
 
 	// What a fork can ask for:
 	flags, spoils bool
-	without       int  // a place whose post is left out, or -1
-	rejects       int  // how many dealers
-	borrowsRecord bool // from the first group, whatever its own posts are
+	without       int // a place whose post is left out, or -1
+	rejects       int // how many dealers
 	repeatsSeals  bool
 }
 
@@ -56,8 +55,8 @@ func (g *game) trunk() *branch {
 	}
 }
 
-// closeStage moves a branch on. The first closing of the same stage is nil for the first group.
-func (g *game) closeStage(b *branch, first *closing, how fork) *closing {
+// closeStage moves a branch on.
+func (g *game) closeStage(b *branch, how fork) *closing {
 	c := &closing{branch: b, view: b.view, flags: g.plan.flags, spoils: g.plan.spoils, without: -1}
 	c.inbox = func(int) []engine.Message { return nil }
 	if how != nil {
@@ -79,10 +78,13 @@ func (g *game) closeStage(b *branch, first *closing, how fork) *closing {
 	default:
 		g.gather(c, func(int) ([]byte, []engine.Message) { return nil, []engine.Message{} })
 	}
-	c.record = c.view.NewRecord(c.posts, inner)
-	if c.borrowsRecord {
-		c.record = first.record
+	covered := slices.Clone(c.posts)
+	for _, place := range g.colluders.List() {
+		if g.plan.hides {
+			covered[place] = nil
+		}
 	}
+	c.record = c.view.NewRecord(covered, inner)
 	b.view = c.view.After(c.record, next)
 	return c
 }
@@ -221,6 +223,11 @@ func (g *game) closeFlag(c *closing) ([]byte, engine.Step) {
 	c.dealers, c.flaggers = slices.Clone(c.dealers), make([][]int, n)
 	for _, holder := range posted.List() {
 		flagged := c.view.Flagged(c.posts[holder].Messages[0])
+		full := func(dealer int) bool { return len(c.flaggers[dealer]) == m }
+		if g.plan.spares && slices.ContainsFunc(flagged, full) {
+			posted[holder], c.posts[holder] = false, nil
+			continue
+		}
 		raisers[holder] = len(flagged) > 0
 		if len(flagged) > m {
 			c.dealers[holder] = false
