@@ -43,7 +43,8 @@ func (s shortSample) config() engine.Config {
 func (s shortSample) server(t *testing.T) *engine.Server {
 	p := predicate.Split(2, predicate.ClipTo(1), predicate.NormBall([]float64{1}, 2))
 	server, seeds := must(engine.NewServer(s.config())), engine.Seeds{Guard: ff.Seed{1}, Challenge: ff.Seed{2}}
-	if err := server.BeginWith(t.Context(), shortRound, must(s.config().Compile(p, shortRound)), seeds); err != nil {
+	rule := must(s.config().Compile(p, shortRound))
+	if err := server.BeginWith(t.Context(), shortRound, rule, seeds); err != nil {
 		t.Fatal(err)
 	}
 	return server
@@ -104,7 +105,8 @@ func (s shortSample) write(t *testing.T) {
 	}
 }
 
-func (s shortSample) replayToServer(t *testing.T, sample transcript) (inboxes [][]engine.Message, _ *engine.Result) {
+func (s shortSample) replayToServer(t *testing.T, sample transcript) ([][]engine.Message, *engine.Result) {
+	var inboxes [][]engine.Message
 	server := s.server(t)
 	for _, posts := range sample.Posts {
 		inboxes = append(inboxes, server.Inbox(0))
@@ -143,7 +145,8 @@ func TestStoredShortSamplesStillPlay(t *testing.T) {
 			t.Fatalf("%s: the server reads the sample differently: %+v", s, result)
 		}
 		counts := fmt.Sprint(result.Accepted, result.Longer, result.Weight)
-		if counts != "[1 3 4 5] [1] 11" || !near(result.Sum, sample.Sum, 1e-12) || !near(result.Sum, shortSum, 0.01) {
+		summed := near(result.Sum, sample.Sum, 1e-12) && near(result.Sum, shortSum, 0.01)
+		if counts != "[1 3 4 5] [1] 11" || !summed {
 			t.Errorf("%s: %+v", s, result)
 		}
 		for step, post := range s.replayToClient(t, sample) {
@@ -168,7 +171,8 @@ func FuzzShortMessages(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, step, client, index uint8, at uint16, data []byte, cut bool) {
 		which := int(step/steps) % len(originals)
-		s, original, spoil := shortSamples[which], originals[which], damage{index: index, at: at, data: data, cut: cut}.to
+		s, original := shortSamples[which], originals[which]
+		spoil := damage{index: index, at: at, data: data, cut: cut}.to
 		sample := transcript{Posts: slices.Clone(original.Posts), Inboxes: slices.Clone(original.Inboxes)}
 		step, client = step%steps, client%uint8(len(shortUpdates))
 		sample.Inboxes[step], sample.Posts[step] = spoil(sample.Inboxes[step]), slices.Clone(sample.Posts[step])
@@ -176,7 +180,8 @@ func FuzzShortMessages(f *testing.F) {
 		s.replayToClient(t, sample)
 
 		_, result := s.replayToServer(t, sample)
-		if result != nil && slices.Equal(result.Accepted, []int{1, 3, 4, 5}) && !near(result.Sum, original.Sum, 1e-12) {
+		sameList := result != nil && slices.Equal(result.Accepted, []int{1, 3, 4, 5})
+		if sameList && !near(result.Sum, original.Sum, 1e-12) {
 			t.Fatalf("%+v", result)
 		}
 	})

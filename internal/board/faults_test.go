@@ -166,7 +166,8 @@ func TestARuleCannotChooseTheClientsDimension(t *testing.T) {
 		var genuine wire.Writer
 		genuine.Bytes(b.round.Rule.Bytes())
 		forged := wire.Writer(f.Record[:len(f.Record)-len(genuine)])
-		forged.Bytes(must(b.roster.Cohorts[0].Config.Compile(predicate.NormBound(1), engine.Round{Dim: dim})).Bytes())
+		rule := must(b.roster.Cohorts[0].Config.Compile(predicate.NormBound(1), engine.Round{Dim: dim}))
+		forged.Bytes(rule.Bytes())
 		f.Record = forged
 
 		var before, after runtime.MemStats

@@ -49,7 +49,8 @@ func writeSamples(t *testing.T) {
 
 func tableFor(t *testing.T, r *roster.Roster) *table {
 	b := newTable(t, r, 0, predicate.NormBound(1), alike(4))
-	b.round.Rule = must(r.Cohorts[0].Config.Compile(predicate.ClipTo(1), engine.Round{Dim: 2, Weights: r.Weights()}))
+	round := engine.Round{Dim: 2, Weights: r.Weights()}
+	b.round.Rule = must(r.Cohorts[0].Config.Compile(predicate.ClipTo(1), round))
 	b.ledger = b.newLedger(nil)
 	return b
 }
@@ -96,7 +97,8 @@ func TestStoredSamplesOfVersion2(t *testing.T) {
 		t.Errorf("the roster reads differently: %+v", r)
 	}
 	b := tableFor(t, r)
-	if deliveries, err := b.resume(stored); err != nil || !slices.EqualFunc(deliveries, stored.Deliveries, bytes.Equal) {
+	deliveries, err := b.resume(stored)
+	if err != nil || !slices.EqualFunc(deliveries, stored.Deliveries, bytes.Equal) {
 		t.Errorf("the server reads the board differently: %v", err)
 	}
 	b.read(0, stored.Deliveries[0])

@@ -96,7 +96,8 @@ func newGame(t *testing.T, s shape, profile engine.Profile, rng *rand.Rand) *gam
 	var parties []roster.Party
 	for i := range s.clients + 1 {
 		g.keys = append(g.keys, ed25519.NewKeyFromSeed(fmt.Appendf(nil, "%32d", i)))
-		parties = append(parties, roster.Party{Name: fmt.Sprint(i), Key: g.keys[i].Public().(ed25519.PublicKey)})
+		public := g.keys[i].Public().(ed25519.PublicKey)
+		parties = append(parties, roster.Party{Name: fmt.Sprint(i), Key: public})
 	}
 	draft := roster.Roster{Server: parties[s.clients], Clients: parties[:s.clients], Seed: "game", Profile: profile}
 	thresholds := cohort.Thresholds{Malicious: &s.malicious, Dropouts: new(0), MinAccepted: new(s.malicious + 2)}

@@ -12,7 +12,7 @@ import (
 	"testing"
 )
 
-var runMutants = flag.Bool("mutants", false, "run the explorer on copies of the code that each lack a defence")
+var runMutants = flag.Bool("mutants", false, "run the explorer on code that lacks a defence")
 
 // A removal changes one place in a copy of a file.
 type removal struct{ file, old, new string }
@@ -56,15 +56,15 @@ var mutants = []struct {
 	{name: "signed envelopes, and citations", violation: revealed, removals: []removal{
 		{file: deliveryFile, old: "got != want ||", new: "got != want && h.To == wire.All ||"}, noCitations}},
 	{name: "no flag for a missing envelope, and citations", violation: revealed, removals: []removal{
-		{file: "engine/deal.go", old: "if err := wellFormed(record, in); err != nil {", new: "if err := record.Close(); err != nil {"},
+		{file: "engine/deal.go", old: "wellFormed(record, in)", new: "record.Close()"},
 		noCitations}},
 	{name: "the client's own context", violation: twoTerms, removals: []removal{
 		{file: partFile, old: "!bytes.HasPrefix(inner, p.context)", new: "false"},
 		{file: partFile, old: "bytes.TrimPrefix(inner, p.context)", new: "inner[len(p.context):]"}}},
 	{name: "the guard's promise", violation: twoTerms, removals: []removal{
-		{file: "engine/terms.go", old: "promise(seed) != promised", new: `promise(seed) != promised && name != "guard"`}}},
+		{file: "engine/terms.go", old: "!= promised", new: `!= promised && name != "guard"`}}},
 	{name: "the challenge's promise", violation: twoChallenges, removals: []removal{
-		{file: "engine/terms.go", old: "promise(seed) != promised", new: `promise(seed) != promised && name != "challenge"`}}},
+		{file: "engine/terms.go", old: "!= promised", new: `!= promised && name != "challenge"`}}},
 	{name: "keys and signatures bind the terms", violation: twoChallenges, removals: []removal{
 		{file: "engine/terms.go", old: "append(w, hash[:]...)", new: "append(w, hash[:0]...)"},
 		{file: "engine/commit.go", old: "binding.Bytes(body)", new: ""},
