@@ -24,7 +24,7 @@ func TestTheShortRoundHasFourSteps(t *testing.T) {
 	for name, profile := range shortProfiles {
 		s := scene{config: config(7, 1, 1, profile), d: 10}
 		s.cast(1, must(attack.Named("poison")))
-		if got := fmt.Sprint(stepsOf(s.mustPlay(t))); got != "[commit deal flag aggregate]" {
+		if got := fmt.Sprintf("%v", stepsOf(s.mustPlay(t))); got != "[commit deal flag aggregate]" {
 			t.Errorf("%s: %s", name, got)
 		}
 	}
