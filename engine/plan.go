@@ -48,6 +48,7 @@ func newPlan(config Config, circuit *snip.Circuit, s shape) (*plan, error) {
 			NarrowGates:   config.Profile.NarrowGates,
 			OneRepetition: config.Profile.OneRepetition,
 			EqualityGates: config.Profile.EqualityGates,
+			Align:         config.Profile.alignment(),
 		})
 		if err != nil {
 			return nil, err

@@ -7,6 +7,7 @@ import (
 	"github.com/eiffel/eiffel/feldman"
 	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/channel"
+	"github.com/eiffel/eiffel/internal/pad"
 )
 
 // A Profile chooses among variants of the protocol. For real data, take [Secure] or [Compact].
@@ -107,6 +108,14 @@ func (p Profile) field() *ff.Field {
 		return ff.P56
 	}
 	return ff.P50
+}
+
+// alignment lets a wide gate's columns share their transforms under the pad.
+func (p Profile) alignment() int {
+	if p.Pad {
+		return pad.N
+	}
+	return 0
 }
 
 func (p Profile) suite() channel.Suite {

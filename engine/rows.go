@@ -64,7 +64,7 @@ func (b *board) eachRow(holders []int, visit func(holder, query int, r row)) err
 	}
 	var transposer *pad.Transposer
 	if b.Profile.Pad {
-		transposer = b.ring.NewTransposer()
+		transposer = b.ring.NewTransposer(b.system.LongestColumn())
 		r.padded = transposer.Add
 	}
 	query := 0

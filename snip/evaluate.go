@@ -56,10 +56,11 @@ func (e *evaluation) compute(n *node, sketch *ff.Seed) {
 		f.MulVec(dst, x, y)
 	case partialWires:
 		products := make([]ff.Element, len(dst))
-		for start := 0; start < len(x); start += len(dst) {
-			count := min(len(dst), len(x)-start)
-			f.MulVec(products[:count], x[start:][:count], y[start:][:count])
-			f.AddVec(dst[:count], dst[:count], products[:count])
+		for c := range n.group.width {
+			n.group.column(c, func(_ *node, offset, gate, count int) {
+				f.MulVec(products[:count], x[offset:][:count], y[offset:][:count])
+				f.AddVec(dst[gate:][:count], dst[gate:][:count], products[:count])
+			})
 		}
 	case bitWires:
 		decompose(f, dst, x, n.span)

@@ -186,6 +186,9 @@ func (l *lowering) widen(g *group, n int) bool {
 		room := size - l.repetitions
 		candidate.width = (n + room - 1) / room
 		candidate.gates = (n + candidate.width - 1) / candidate.width
+		if l.Align > 0 && size >= l.Align {
+			candidate.aligned, candidate.gates = n/size, room
+		}
 		if cost := int64(candidate.polynomials()+1)*perPolynomial + int64(candidate.gates+size); cost < best {
 			best, *g = cost, candidate
 		}
@@ -291,7 +294,7 @@ func (l *lowering) limitWork() {
 	for _, g := range l.groups {
 		for _, operands := range [][]*node{g.left, g.right, g.outputs} {
 			for _, n := range operands {
-				work += n.wholeCost() + n.once*float64(g.width)
+				work += n.wholeCost() + n.once*float64(g.width+g.aligned)
 			}
 		}
 	}

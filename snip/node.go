@@ -102,6 +102,10 @@ type group struct {
 	gates       int
 	size        int
 
+	// The first so many columns of a wide gate start at multiples of size. The others have what
+	// follows those, and then what lies between them.
+	aligned int
+
 	blinding   int // first wire of the random values, polynomial by polynomial, then of h's there
 	coset      int // first wire of h's values on the coset
 	firstQuery int
@@ -122,7 +126,31 @@ func (g *group) column(i int, visit func(operand *node, offset, gate, count int)
 	if i >= g.width {
 		operands = g.right
 	}
-	eachRun(operands, i%g.width*g.gates, g.gates, visit)
+	c := i % g.width
+	switch {
+	case g.aligned == 0:
+		eachRun(operands, c*g.gates, g.gates, visit)
+	case c < g.aligned:
+		visit(operands[0], c*g.size, 0, g.gates)
+	default:
+		g.gather(operands[0], (c-g.aligned)*g.gates, visit)
+	}
+}
+
+// gather visits a column of the elements that no aligned one has, after skipping some.
+func (g *group) gather(v *node, skip int, visit func(operand *node, offset, gate, count int)) {
+	gate := 0
+	take := func(first, end int) {
+		if count := min(end-first-skip, g.gates-gate); count > 0 {
+			visit(v, first+skip, gate, count)
+			gate += count
+		}
+		skip = max(skip-(end-first), 0)
+	}
+	take(g.aligned*g.size, v.length)
+	for c := range g.aligned {
+		take(c*g.size+g.gates, (c+1)*g.size)
+	}
 }
 
 // eachRun visits up to n elements of nodes laid end to end, after skipping some.

@@ -26,7 +26,7 @@ func (s *System) expanded(wires load) int64 {
 		total += wires.over((g.polynomials()+1)*s.repetitions+g.size, g.polynomials()+2)
 		for _, operands := range [][]*node{g.left, g.right, g.outputs} {
 			for _, n := range operands {
-				total += loads[n.index].over(n.length, 2*g.width)
+				total += loads[n.index].over(n.length, 2*(g.width+g.aligned))
 			}
 		}
 	}

@@ -15,7 +15,7 @@ import (
 var (
 	f          = ff.P50
 	sketchSeed = ff.Seed{7}
-	allOptions = []Options{{}, {QueryCost: 75}, {NarrowGates: true, OneRepetition: true}, {EqualityGates: true}}
+	allOptions = []Options{{}, {QueryCost: 75}, {NarrowGates: true, OneRepetition: true}, {EqualityGates: true}, {Align: 4}}
 )
 
 func must[T any](v T, err error) T {

@@ -26,6 +26,10 @@ type Options struct {
 
 	// EqualityGates computes AssertOneOf from a test for each value, not as one product.
 	EqualityGates bool
+
+	// Align is a power of two. Where a wide gate's columns are that long, nearly all of them then
+	// start at multiples of it, so their queries have the same weights on each such block.
+	Align int
 }
 
 // A System is a circuit laid out over a field. Its wires are the input and then the proof.
@@ -92,6 +96,9 @@ func (s *System) ProofLen() int { return s.wires - s.inputs() }
 
 // Memory returns about how many bytes it takes to prove.
 func (s *System) Memory() int64 { return 8 * s.memory }
+
+// LongestColumn bounds the gates of one polynomial, whose weights its neighbours' queries repeat.
+func (s *System) LongestColumn() int { return s.largest }
 
 // Repetitions returns the number of points that a challenge picks.
 func (s *System) Repetitions() int { return s.repetitions }

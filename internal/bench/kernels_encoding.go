@@ -44,7 +44,7 @@ func encodingKernels() []Kernel {
 			return func() error { return ring.Remove(ctx, x, key) }
 		}),
 		onRing("PadTranspose", func(_ context.Context, ring *pad.Ring, x []ff.Element) func() error {
-			transposer := ring.NewTransposer()
+			transposer := ring.NewTransposer(0)
 			return func() error {
 				transposer.Add(0, x)
 				transposer.Finish(func([]ff.Element) {})

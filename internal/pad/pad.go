@@ -50,7 +50,9 @@ func NewRing(seed ff.Seed) *Ring {
 }
 
 // element sets dst = a_b.
-func (r *Ring) element(dst []ff.Element, b int) { r.field.Sample(dst, r.seed.Derive("pad", b).Stream()) }
+func (r *Ring) element(dst []ff.Element, b int) {
+	r.field.Sample(dst, r.seed.Derive("pad", b).Stream())
+}
 
 // eachBlock visits the blocks of v in parallel, each with its part of a key's pad, which visit may change.
 func (r *Ring) eachBlock(ctx context.Context, v, key []ff.Element, visit func(b int, block, pad []ff.Element)) error {

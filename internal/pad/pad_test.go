@@ -88,12 +88,12 @@ func TestHidingDrawsAFreshKeyAndNoiseEvenForZeros(t *testing.T) {
 func TestTransposing(t *testing.T) {
 	const dim = 3*N + 9
 	f, r, random := ff.P50, NewRing(ff.Seed{4}), ff.Seed{5}.Stream()
-	key, transposer := f.Random(N, random), r.NewTransposer()
+	key, transposer := f.Random(N, random), r.NewTransposer(2*N)
 	pad := padOf(t, r, key, dim)
-	for _, terms := range [][][2]int{{{0, dim}}, {{N - 1, 2}}, {{dim - 1, 1}, {5, N}, {7, 3}, {2 * N, N}}, nil} {
+	for _, terms := range [][][2]int{{{0, dim}}, {{0, 2 * N}}, {{N, 2 * N}}, {{N - 1, 2}}, {{dim - 1, 1}, {5, N}, {7, 3}, {2 * N, N}}, nil} {
 		var total ff.Element
 		for _, term := range terms {
-			weights := f.Random(term[1], random)
+			weights := f.Random(term[1], ff.Seed{6}.Stream()) // so some blocks repeat
 			transposer.Add(term[0], weights)
 			total = f.Add(total, f.Dot(weights, pad[term[0]:][:term[1]]))
 		}

@@ -1,6 +1,8 @@
 package pad
 
 import (
+	"bytes"
+
 	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/raw"
 )
@@ -9,19 +11,29 @@ import (
 // ⟨t, s⟩ = -⟨w, pad(s)⟩ for every key s. So ⟨w, x⟩ = ⟨w, y⟩ + ⟨t, s⟩ where y = x + pad(s).
 //
 // On a block, ⟨w, a·s⟩ is 1/N of the sum of the values of w(1/X)·a·s. That takes one transform
-// each time the weights enter a block.
+// each time the weights enter a block, unless the last w had the same ones at that turn.
 type Transposer struct {
 	ring    *Ring
 	block   int          // that weights is for, or -1 if it is empty
 	weights []ff.Element // of w
 	element []ff.Element
 	sum     []ff.Element // Σ w(1/X)·a over the blocks so far
+
+	turn   int         // the blocks that this w has entered
+	recent []transform // of the last w's first blocks, by turn
 }
 
-// NewTransposer starts with w = 0.
-func (r *Ring) NewTransposer() *Transposer {
-	rows := ff.NewMatrix(3, N)
-	return &Transposer{ring: r, block: -1, weights: rows.Row(0), element: rows.Row(1), sum: rows.Row(2)}
+// A transform is a block's weights, and the values of w(1/X). The zero weights give zeros.
+type transform struct{ weights, values []ff.Element }
+
+// NewTransposer starts with w = 0. It remembers the transforms of the first so many weights of each w.
+func (r *Ring) NewTransposer(remembered int) *Transposer {
+	rows := ff.NewMatrix(3+remembered/N*2, N)
+	t := &Transposer{ring: r, block: -1, weights: rows.Row(0), element: rows.Row(1), sum: rows.Row(2)}
+	for row := 3; row < rows.Rows; row += 2 {
+		t.recent = append(t.recent, transform{weights: rows.Row(row), values: rows.Row(row + 1)})
+	}
+	return t
 }
 
 // Add adds to w, from a first coordinate on.
@@ -47,11 +59,27 @@ func (t *Transposer) flush() {
 		return
 	}
 	f := t.ring.field
-	t.ring.mirrored.Forward(raw.Words(t.weights), 1, negacyclic)
 	t.ring.element(t.element, t.block)
-	f.MulVec(t.element, t.element, t.weights)
+	f.MulVec(t.element, t.element, t.values())
 	f.AddVec(t.sum, t.sum, t.element)
 	t.block = -1
+	t.turn++
+}
+
+// values transforms the present block's weights, which are public.
+func (t *Transposer) values() []ff.Element {
+	values := t.weights
+	if t.turn < len(t.recent) {
+		last := t.recent[t.turn]
+		if bytes.Equal(raw.Bytes(raw.Words(last.weights)), raw.Bytes(raw.Words(t.weights))) {
+			return last.values
+		}
+		values = last.values
+		copy(last.weights, t.weights)
+		copy(values, t.weights)
+	}
+	t.ring.mirrored.Forward(raw.Words(values), 1, negacyclic)
+	return values
 }
 
 // Finish passes t to use, unless w has had no terms, and starts again with w = 0.
@@ -65,4 +93,5 @@ func (t *Transposer) Finish(use func(onKey []ff.Element)) {
 	f.Scale(t.sum, t.sum, minusOneOverN)
 	use(t.sum)
 	clear(t.sum)
+	t.turn = 0
 }
