@@ -10,11 +10,13 @@ import (
 
 func megabytes(bytes int64) float64 { return float64(bytes) / 1e6 }
 
-// quantities are the four of the paper's complexity table, with its bounds.
-var quantities = []struct {
+type quantity struct {
 	name, unit, bound string
 	of                func(*bench.Result) float64
-}{
+}
+
+// quantities are the four of the paper's complexity table, with its bounds.
+var quantities = []quantity{
 	{"client time", "ms", "O(mnd)", func(r *bench.Result) float64 { return r.ClientMS }},
 	{"server time", "ms", "O((n+d)·n·log²n·log log n + md·min(n, m²))", func(r *bench.Result) float64 { return r.ServerMS }},
 	{"client traffic", "MB", "O(mnd)", func(r *bench.Result) float64 { return megabytes(r.ClientBytes) }},
@@ -45,7 +47,7 @@ func (a axis) sweeps(results []*bench.Result) (sweeps [][]*bench.Result) {
 	return slices.DeleteFunc(sweeps, func(s []*bench.Result) bool { return len(s) < 2 })
 }
 
-// showGrowth fits an exponent to each sweep, and plots it.
+// showGrowth fits an exponent to each sweep.
 func (g *scaling) showGrowth(families []*family) {
 	table := &figure.Table{
 		Name: "scaling-exponents", Title: "Fitted exponents: each cost grows as this power of n or d",
@@ -59,18 +61,10 @@ func (g *scaling) showGrowth(families []*family) {
 
 	var rows [][]string
 	for _, a := range axes {
-		plot := figure.Plot{Name: "scaling-" + a.name}
-		for _, q := range quantities {
-			plot.Panels = append(plot.Panels, figure.Panel{Title: q.name, X: a.label, Y: q.unit})
-		}
 		for _, f := range families {
-			sweeps := a.sweeps(f.results)
-			for i, sweep := range sweeps {
-				rows = append(rows, a.fit(f, sweep, i, len(sweeps), plot.Panels))
+			for _, sweep := range a.sweeps(f.results) {
+				rows = append(rows, a.fit(f, sweep))
 			}
-		}
-		if plot.Panels[0].Series != nil {
-			g.plots = append(g.plots, plot)
 		}
 	}
 	if rows != nil {
@@ -82,23 +76,26 @@ func (g *scaling) showGrowth(families []*family) {
 	}
 }
 
-// fit returns the row of sweep i of count in a family, and adds its line to each panel.
-func (a axis) fit(f *family, sweep []*bench.Result, i, count int, panels []figure.Panel) []string {
-	whole := func(n int) string { return figure.Whole(int64(n)) }
-	held, label := fmt.Sprintf("%s = %s", a.other, whole(a.held(sweep[0]))), f.protocol+", m = "+f.malicious
-	if count > 1 {
-		label += ", " + held
-	}
-	cells := []string{f.protocol, f.malicious, fmt.Sprintf("%s = %s to %s, %s", a.name, whole(a.varied(sweep[0])), whole(a.varied(sweep[len(sweep)-1])), held)}
-	for p, q := range quantities {
-		s := figure.Series{Label: label, Colour: f.colour, Dash: f.dash*count + i}
+func (a axis) heldAt(sweep []*bench.Result) string {
+	return fmt.Sprintf("%s = %s", a.other, figure.Whole(int64(a.held(sweep[0]))))
+}
+
+// fit returns a sweep's row.
+func (a axis) fit(f *family, sweep []*bench.Result) []string {
+	first, last := int64(a.varied(sweep[0])), int64(a.varied(sweep[len(sweep)-1]))
+	against := fmt.Sprintf("%s = %s to %s, %s",
+		a.name, figure.Whole(first), figure.Whole(last), a.heldAt(sweep))
+	cells := []string{f.protocol, f.malicious, against}
+	for _, q := range quantities {
+		var points figure.Series
 		for _, r := range sweep {
-			s.X, s.Y = append(s.X, float64(a.varied(r))), append(s.Y, q.of(r))
+			points.Add(float64(a.varied(r)), q.of(r))
 		}
-		panels[p].Series, cells = append(panels[p].Series, s), append(cells, "-")
-		if e, ok := bench.Exponent(s.X, s.Y); ok {
-			cells[len(cells)-1] = fmt.Sprintf("%.2f", e)
+		cell := "-"
+		if e, ok := bench.Exponent(points.X, points.Y); ok {
+			cell = fmt.Sprintf("%.2f", e)
 		}
+		cells = append(cells, cell)
 	}
 	return cells
 }

@@ -54,7 +54,8 @@ func (s *suite) showKernels(ctx context.Context, kernels []bench.Kernel) error {
 		Name: "kernels", Title: "Nanoseconds on one core",
 		Columns: []figure.Column{{Heading: "kernel", Width: 14, Left: true}, {Heading: "field", Left: true}, {Heading: "for each", Width: 12, Left: true}},
 		Notes: []string{
-			fmt.Sprintf("Medians of %d batches. Measured on %s, %s, commit %s.", s.runs, here.CPU, here.Go, here.Commit),
+			fmt.Sprintf("Medians of %d batches. Measured on %s, %s, commit %s.",
+				s.runs, here.CPU, here.Go, here.Commit),
 			"The pad runs only in P50 and the selected tier, which EIFFEL_KERNEL sets.",
 		},
 	}
@@ -99,8 +100,9 @@ func (s *suite) showKernels(ctx context.Context, kernels []bench.Kernel) error {
 			}
 		}
 		s.plots = nil
-		if panels[0].Series != nil {
-			s.plots = []figure.Plot{{Name: "kernels", Panels: panels}}
+		drawn := slices.DeleteFunc(slices.Clone(panels), func(p figure.Panel) bool { return p.Series == nil })
+		if len(drawn) > 0 {
+			s.plots = []figure.Plot{{Name: "kernels", Wide: true, Panels: drawn}}
 		}
 	}
 	return nil
@@ -140,7 +142,8 @@ func (s *suite) timeKernel(ctx context.Context, k bench.Kernel, name string, pri
 	for i, batches := range figures {
 		results = append(results, k.Result(ctx, name, inTier[i], batches))
 		for _, ns := range batches {
-			lines += fmt.Sprintf("Benchmark%s/field=%s/tier=%s\t%d\t%.1f ns/op\t%.4g ns/%s\n", k.Name, name, results[i].Kernel, timers[i].Calls, ns, ns/float64(k.Units), k.Unit)
+			lines += fmt.Sprintf("Benchmark%s/field=%s/tier=%s\t%d\t%.1f ns/op\t%.4g ns/%s\n",
+				k.Name, name, results[i].Kernel, timers[i].Calls, ns, ns/float64(k.Units), k.Unit)
 		}
 	}
 	return results, lines, err

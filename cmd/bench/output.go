@@ -19,11 +19,12 @@ const resultsVersion = 1
 
 // An output shows tables as they grow, and keeps what --out will get.
 type output struct {
-	name, folder string
-	quiet        bool // standard output is for something else
-	records      []any
-	tables       []*figure.Table
-	plots        []figure.Plot
+	name, folder, page string
+	quiet              bool // standard output is for something else
+	records            []any
+	linkRecords        []any // kept apart, so that a protocol and an n name one record of a table
+	tables             []*figure.Table
+	plots              []figure.Plot
 }
 
 func (o *output) show(text string) {
@@ -53,6 +54,11 @@ func (o *output) end(t *figure.Table) {
 
 // prepare fails now if the files could not be written later.
 func (o *output) prepare() error {
+	if o.page != "" {
+		if err := refreshPage(o.page, nil); err != nil {
+			return err
+		}
+	}
 	if o.folder == "" {
 		return nil
 	}
@@ -71,10 +77,15 @@ func (o *output) save() error {
 		failed = errors.Join(failed, atomicfile.Write(filepath.Join(o.folder, name), 0o666, fill))
 	}
 	write(o.name+".csv", func(w io.Writer) error { return figure.CSV(w, o.records) })
+	all := map[string]any{"version": resultsVersion, "command": o.name, "results": o.records}
+	if o.linkRecords != nil {
+		all["link"] = o.linkRecords
+		write(o.name+"-link.csv", func(w io.Writer) error { return figure.CSV(w, o.linkRecords) })
+	}
 	write(o.name+".json", func(w io.Writer) error {
 		encoder := json.NewEncoder(w)
 		encoder.SetIndent("", " ")
-		return encoder.Encode(map[string]any{"version": resultsVersion, "command": o.name, "results": o.records})
+		return encoder.Encode(all)
 	})
 	for _, t := range o.tables {
 		for extension, text := range map[string]string{".md": t.Markdown(), ".tex": t.LaTeX()} {

@@ -37,14 +37,16 @@ var roundsCommand = cli.Command{
 	Name:    "rounds",
 	Summary: "time in each of the paper's four rounds, for client and server",
 	Help: `A client's part in a step is to read the step before, and to post. So key agreement falls in
-round 2, and decryption in round 3. 'bench run' shows single steps.`,
+round 2, and decryption in round 3. The short round's keys go with its Commit, which therefore
+stands as round 1, with the encoding and any pad. 'bench run' shows single steps.`,
 	Example: "bench rounds -n 100 -d 10000 --protocol paper",
 	Define: command("rounds", func(s *suite, flags *pflag.FlagSet) func(context.Context) error {
-		protocols := flags.StringSlice("protocol", []string{bench.Paper, bench.Secure}, "a `LIST` of protocols")
+		protocols := flags.StringSlice("protocol", []string{bench.Paper, bench.Secure, bench.Compact},
+			"a `LIST` of protocols")
 		newCase := s.defineSize()
 		return func(ctx context.Context) error {
 			var cases []bench.Case
-			for _, protocol := range *protocols {
+			for _, protocol := range s.runnable(*protocols) {
 				cases = append(cases, newCase(protocol))
 			}
 			return s.showRounds(ctx, cases, newCase(""))
@@ -68,6 +70,9 @@ func byRound(r *bench.Result) []roundRecord {
 	}
 	for _, step := range r.ByStep {
 		x := &rounds[roundOf[step.Step]]
+		if r.ShortRound && step.Step == "commit" {
+			x = &rounds[0]
+		}
 		x.Steps = strings.TrimSpace(x.Steps + " " + step.Step)
 		x.ClientMS, x.ServerMS, x.ClientBytes = x.ClientMS+step.ClientMS, x.ServerMS+step.ServerMS, x.ClientBytes+step.ClientBytes
 	}
@@ -86,15 +91,14 @@ func (s *suite) showRounds(ctx context.Context, cases []bench.Case, size bench.C
 	panels := []figure.Panel{{Title: "client", Y: "ms", Categories: paperRounds}, {Title: "server", Y: "ms", Categories: paperRounds}}
 	return s.measure(ctx, cases, table, func(r *bench.Result) {
 		place := len(panels[0].Series)
-		client := figure.Series{Label: r.Protocol, Colour: place}
-		server := client
-		s.records = s.records[:len(s.records)-1]
+		client, server := seriesOf(r.Protocol, r.Protocol), seriesOf(r.Protocol, r.Protocol)
+		offset := 0.12 * (float64(place) - float64(len(cases)-1)/2)
 		for i, x := range byRound(r) {
 			s.records = append(s.records, x)
 			s.row(table, x.Protocol, paperRounds[i], figure.Number(x.ClientMS), figure.Number(x.ServerMS), figure.Number(float64(x.ClientBytes)/1000), x.Steps)
-			client.X, client.Y, server.Y = append(client.X, float64(i)+0.12*(float64(place)-float64(len(cases)-1)/2)), append(client.Y, x.ClientMS), append(server.Y, x.ServerMS)
+			client.Add(float64(i)+offset, x.ClientMS)
+			server.Add(float64(i)+offset, x.ServerMS)
 		}
-		server.X = client.X
 		panels[0].Series, panels[1].Series = append(panels[0].Series, client), append(panels[1].Series, server)
 		s.plots = []figure.Plot{{Name: "rounds", Panels: panels}}
 	})

@@ -50,6 +50,7 @@ and an attack on a step that only the long round has.`,
 			}
 			var unwritten error
 			err := s.measure(ctx, []bench.Case{c}, nil, func(r *bench.Result) {
+				s.records = append(s.records, r)
 				s.showRun(ctx, c, r)
 				if s.quiet {
 					unwritten = json.NewEncoder(os.Stdout).Encode(r)
@@ -80,7 +81,9 @@ func (s *suite) showRun(ctx context.Context, c bench.Case, r *bench.Result) {
 		Notes:   append(runNotes(r), s.provenance(ctx)...),
 	}
 	s.begin(table)
-	panel := figure.Panel{Title: c.String(), Y: "ms", Series: []figure.Series{{Label: "client"}, {Label: "server", Colour: 1}}}
+	panel := figure.Panel{Title: c.String(), Y: "ms", Series: []figure.Series{
+		{Label: "client"}, {Label: "server", Colour: 1, Dash: 1},
+	}}
 	for i, step := range r.ByStep {
 		panel.Categories = append(panel.Categories, step.Step)
 		for role, ms := range []float64{step.ClientMS, step.ServerMS} {
@@ -102,7 +105,8 @@ func runNotes(r *bench.Result) []string {
 	wall := fmt.Sprintf("The whole round takes %s ± %s",
 		report.Duration(r.WallMS), report.Duration(r.WallStddev))
 	if !r.Network {
-		return []string{floor, fmt.Sprintf("%s, and %s of memory at its peak.", wall, machine.Bytes(r.PeakRSSBytes))}
+		peak := machine.Bytes(r.PeakRSSBytes)
+		return []string{floor, fmt.Sprintf("%s, and %s of memory at its peak.", wall, peak)}
 	}
 	return []string{
 		floor,

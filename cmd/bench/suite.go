@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 	"strings"
 	"time"
 
@@ -44,6 +45,8 @@ func command(name string, define func(s *suite, flags *pflag.FlagSet) func(conte
 		flags.IntVar(&s.workers, "workers", runtime.GOMAXPROCS(0), "work on `W` goroutines at once")
 		flags.Uint64Var(&s.seed, "seed", 1, "seed the inputs with `S`; the protocol's randomness is always fresh")
 		flags.StringVar(&s.folder, "out", "", "write CSV, JSON, Markdown, LaTeX and plots into `DIR`")
+		flags.StringVar(&s.page, "page", "",
+			"refresh the tables that the Markdown `FILE` marks, as docs/benchmarks.md does")
 		s.profiles.define(flags)
 
 		return func(ctx context.Context, _ []string) error {
@@ -58,6 +61,9 @@ func command(name string, define func(s *suite, flags *pflag.FlagSet) func(conte
 				return err
 			}
 			err = run(pool.WithWorkers(ctx, s.workers))
+			if err == nil && s.page != "" { // half a table must not replace a whole one
+				err = refreshPage(s.page, s.tables)
+			}
 			return errors.Join(err, stop(), s.save())
 		}
 	}
@@ -71,6 +77,19 @@ func (s *suite) defineRounds() {
 
 func (s *suite) newCase(protocol string, n, m, d int) bench.Case {
 	return bench.Case{Protocol: protocol, N: n, M: m, D: d, Predicate: s.predicate, Seed: s.seed, Cohorts: s.cohorts}
+}
+
+// runnable takes out of a default list the protocols that cannot check the predicate.
+func (s *suite) runnable(protocols []string) []string {
+	return slices.DeleteFunc(slices.Clone(protocols), func(protocol string) bool {
+		return !s.flags.Changed("protocol") && s.newCase(protocol, 0, 0, 0).PadRefusesPredicate()
+	})
+}
+
+// seriesOf gives a protocol the same look in every plot.
+func seriesOf(protocol, label string) figure.Series {
+	look := slices.Index(bench.Protocols, protocol)
+	return figure.Series{Label: label, Colour: look, Dash: look}
 }
 
 // malicious returns -m if it was given, and else a share of n.
@@ -129,7 +148,6 @@ func (s *suite) measure(ctx context.Context, cases []bench.Case, table *figure.T
 		result, err := bench.Measure(ctx, c, s.repeats())
 		stop()
 		if result != nil {
-			s.records = append(s.records, result)
 			take(result)
 		}
 		if err != nil {

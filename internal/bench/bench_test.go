@@ -4,9 +4,13 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
+	"strings"
 	"testing"
 
+	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/bench/attack"
 	"github.com/eiffel/eiffel/internal/pool"
 )
 
@@ -14,7 +18,15 @@ func TestEveryProtocolPassesItsCheckUnderEveryPredicate(t *testing.T) {
 	for _, protocol := range Protocols {
 		for _, name := range Predicates {
 			for _, d := range []int{1, 50} {
-				r, err := Measure(t.Context(), Case{Protocol: protocol, N: 10, M: 2, D: d, Predicate: name}, Runs{Most: 2})
+				c := Case{Protocol: protocol, N: 10, M: 2, D: d, Predicate: name}
+				refused := protocol == Compact && name == levels
+				if err := c.Validate(); (err != nil) != refused {
+					t.Errorf("%s, %s: %v", protocol, name, err)
+				}
+				if refused {
+					continue
+				}
+				r, err := Measure(t.Context(), c, Runs{Most: 2})
 				if err != nil || r.Runs != 2 || r.ClientBytes == 0 || len(r.ByStep) != r.Steps {
 					t.Errorf("%s, %s: %+v, %v", protocol, name, r, err)
 				}
@@ -23,20 +35,97 @@ func TestEveryProtocolPassesItsCheckUnderEveryPredicate(t *testing.T) {
 	}
 }
 
+// playChecked returns a round's result, and what checks it again.
+func playChecked(t *testing.T, c Case) (*inputs, *engine.Result, func() error) {
+	t.Helper()
+	in, err := newInputs(c)
+	if err != nil {
+		t.Fatal(err)
+	}
+	result, err := c.play(t.Context(), in)
+	if err != nil {
+		t.Fatal(err)
+	}
+	check := func() error { return in.check(t.Context(), c, result) }
+	if err := check(); err != nil {
+		t.Fatal(c, err)
+	}
+	return in, result, check
+}
+
 func TestWrongRoundsAreCaught(t *testing.T) {
-	for _, project := range []int{0, 128} {
-		c := Case{Protocol: Secure, N: 7, M: 1, D: 200, Predicate: "cosine", Project: project}
-		in, _ := newInputs(c)
-		result, err := c.play(t.Context(), in)
-		if err != nil || in.check(t.Context(), c, result) != nil {
-			t.Fatal(err)
+	for _, protocol := range []string{Secure, Compact} {
+		for _, project := range []int{0, 128} {
+			c := Case{Protocol: protocol, N: 7, M: 1, D: 200, Predicate: "cosine", Project: project}
+			in, result, check := playChecked(t, c)
+			result.Sum[199] += 0.001
+			if check() == nil {
+				t.Error(c, "a wrong sum passed")
+			}
+			result.Sum[199] -= 0.001
+			in.poisoned[result.Accepted[0]] = true
+			if check() == nil {
+				t.Error(c, "a poisoned update passed")
+			}
 		}
-		if result.Sum[199] += 0.001; in.check(t.Context(), c, result) == nil {
-			t.Error("a wrong sum passed")
+	}
+}
+
+func TestAnErrorAsSmallAsTheNoiseIsCaught(t *testing.T) {
+	_, result, check := playChecked(t, Case{Protocol: Compact, N: 7, M: 1, D: 5000, Predicate: "norm-bound"})
+	for j := range result.Sum {
+		result.Sum[j] += result.Noise
+	}
+	if err := check(); err == nil || !strings.Contains(err.Error(), "its noise is") {
+		t.Error(err)
+	}
+}
+
+func TestOverlappingUpdatesDifferAndKeepTheirVerdicts(t *testing.T) {
+	for _, name := range Predicates {
+		in, _, _ := playChecked(t, Case{Protocol: Secure, N: 5, M: 1, D: overlapFrom, Predicate: name})
+		for i, u := range in.updates[1:] {
+			if slices.Equal(u, in.updates[i]) {
+				t.Errorf("%s: updates %d and %d are the same", name, i, i+1)
+			}
 		}
-		result.Sum[199] -= 0.001
-		if in.poisoned[result.Accepted[0]] = true; in.check(t.Context(), c, result) == nil {
-			t.Error("a poisoned update passed")
+	}
+}
+
+func TestEveryAttackRunsInTheShortRoundOrSaysWhyNot(t *testing.T) {
+	for _, protocol := range []string{Secure, Compact} {
+		for _, name := range attack.Names() {
+			c := Case{Protocol: protocol, N: 7, M: 1, D: 20, Predicate: "norm-bound", Attack: name}
+			long, padded := slices.Contains(longAttacks, name), slices.Contains(padAttacks, name)
+			refused := protocol == Compact && long || protocol == Secure && padded
+			if err := c.Validate(); (err != nil) != refused {
+				t.Errorf("%s, %s: %v", protocol, name, err)
+			}
+			if refused {
+				continue
+			}
+			r, err := Measure(t.Context(), c, Runs{Most: 1})
+			if err != nil || r.ShortRound == long {
+				t.Errorf("%s, %s: %+v, %v", protocol, name, r, err)
+			}
+		}
+	}
+}
+
+func TestBREADecodesAsAsked(t *testing.T) {
+	for _, c := range []struct {
+		protocol   string
+		decoding   *engine.Decoding
+		wordByWord bool
+	}{
+		{protocol: BREA},
+		{protocol: BREA, decoding: new(engine.WordByWord), wordByWord: true},
+		{protocol: BREAGao, wordByWord: true},
+		{protocol: BREAGao, decoding: new(engine.Batched)},
+	} {
+		config := Case{Protocol: c.protocol, N: 10, M: 1, Decoding: c.decoding}.breaConfig()
+		if config.WordByWord != c.wordByWord {
+			t.Errorf("%+v", c)
 		}
 	}
 }

@@ -25,10 +25,11 @@ const (
 	Paper       = "paper"
 	Unoptimized = "unoptimized"
 	BREA        = "brea"
+	BREAGao     = "brea-gao" // BREA with engine.WordByWord
 )
 
 // Protocols lists them.
-var Protocols = []string{Secure, Compact, Paper, Unoptimized, BREA}
+var Protocols = []string{Secure, Compact, Paper, Unoptimized, BREA, BREAGao}
 
 // NoAttack is the attack in which the m clients are honest too.
 const NoAttack = "none"
@@ -73,6 +74,8 @@ func (c Case) Configs() ([]engine.Config, error) {
 	return configs, err
 }
 
+func (c Case) isBREA() bool { return c.Protocol == BREA || c.Protocol == BREAGao }
+
 // attacked reports whether the M clients mount a named attack.
 func (c Case) attacked() bool { return c.Attack != "" && c.Attack != NoAttack }
 
@@ -104,9 +107,9 @@ func (c Case) Validate() error {
 		return fmt.Errorf("d is %d; it must be from 1 to %d", c.D, predicate.MaxDim)
 	case c.Project != 0 && (c.Project < minProjection || c.Project > c.D || c.Predicate == levels):
 		return fmt.Errorf("a projection here needs %d to d = %d dimensions, and a predicate other than %s", minProjection, c.D, levels)
-	case c.Protocol == BREA && (c.attacked() || c.Project != 0 || c.Ablate != nil):
+	case c.isBREA() && (c.attacked() || c.Project != 0 || c.Ablate != nil):
 		return fmt.Errorf("attacks, projection and ablations belong to EIFFeL, not to %s", BREA)
-	case c.Protocol == BREA && c.Decoding != nil && *c.Decoding > engine.WordByWord:
+	case c.isBREA() && c.Decoding != nil && *c.Decoding > engine.WordByWord:
 		return errors.New("BREA's decoding is batched or gao")
 	case c.PadRefusesPredicate():
 		return fmt.Errorf("the predicate %s would see a pad's noise: choose another, or no pad", levels)
@@ -116,7 +119,7 @@ func (c Case) Validate() error {
 		return fmt.Errorf("the attack %s needs a pad: choose the protocol %s", c.Attack, Compact)
 	case c.Cohorts.Size == 0 && (c.Cohorts.Share != nil || c.Cohorts.Risk != nil):
 		return errors.New("a malicious share and a risk are for cohorts")
-	case c.Cohorts.Size != 0 && (c.Protocol == BREA || c.M < 0 || c.M >= c.N):
+	case c.Cohorts.Size != 0 && (c.isBREA() || c.M < 0 || c.M >= c.N):
 		return fmt.Errorf("cohorts are for EIFFeL, with 0 to %d poisoning clients", c.N-1)
 	case c.Network && !c.deployable():
 		return errors.New("only the secure profile, in either round, and the compact one run between machines")
@@ -131,17 +134,17 @@ func (c Case) Validate() error {
 	if _, err := c.Configs(); err != nil {
 		return err
 	}
-	if c.Protocol == BREA {
+	if c.isBREA() {
 		return c.breaConfig().Validate()
 	}
 	return c.config().Validate()
 }
 
-// fit refuses a case that is too large for this machine, before its inputs are made.
-func (c Case) fit(p predicate.Predicate) (err error) {
+// Fit refuses a valid case that is too large for this machine.
+func (c Case) Fit() (err error) {
 	memory := brea.Memory(c.N, c.M, c.D)
-	if c.Protocol != BREA {
-		if memory, err = engine.Memory(c.config(), p, c.D); err != nil {
+	if !c.isBREA() {
+		if memory, err = engine.Memory(c.config(), c.projected(), c.D); err != nil {
 			return err
 		}
 	}
@@ -161,6 +164,7 @@ func (c Case) Work() float64 {
 		Paper:       d * (m + 6) / 2,
 		Unoptimized: 2 * d * (m + 6),
 		BREA:        d * (m + 6 + n/16) / 2,
+		BREAGao:     d*(m+6+n/16)/2 + n*n/16,
 	}[c.Protocol]
 	if c.Cohorts.Size > 0 {
 		return n * float64(c.Cohorts.Size) * 7000
@@ -170,7 +174,7 @@ func (c Case) Work() float64 {
 
 // play runs one round.
 func (c Case) play(ctx context.Context, in *inputs) (*engine.Result, error) {
-	if c.Protocol == BREA {
+	if c.isBREA() {
 		return brea.Aggregate(ctx, c.breaConfig(), in.updates)
 	}
 	if c.Cohorts.Size != 0 {

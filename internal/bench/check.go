@@ -43,11 +43,11 @@ func (in *inputs) checkVerdicts(c Case, accepted wire.Set) error {
 			return errors.New("the attack succeeds, as it must without the wraparound guard, " +
 				"so the round is not timed")
 		}
-		if is && in.poisoned[i] || !is && !in.malicious[i] && c.Protocol != BREA {
+		if is && in.poisoned[i] || !is && !in.malicious[i] && !c.isBREA() {
 			return fmt.Errorf("the verdict on client %d is wrong: accepted is %v", i, is)
 		}
 	}
-	if c.Protocol == BREA && accepted.Len() != c.breaConfig().Selected {
+	if c.isBREA() && accepted.Len() != c.breaConfig().Selected {
 		return fmt.Errorf("it selected %d updates, not %d", accepted.Len(), c.breaConfig().Selected)
 	}
 	return nil

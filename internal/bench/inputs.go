@@ -45,17 +45,14 @@ const (
 func (c Case) random(stream uint64) *rand.Rand { return rand.New(rand.NewPCG(c.Seed, stream)) }
 
 func newInputs(c Case) (*inputs, error) {
+	if err := c.Fit(); err != nil {
+		return nil, err
+	}
 	in := &inputs{
-		predicate: c.predicate(),
+		predicate: c.projected(),
 		malicious: wire.SetOf(c.N),
 		poisoned:  wire.SetOf(c.N),
 		attackers: map[int]attack.Attack{},
-	}
-	if c.Project > 0 {
-		in.predicate = in.predicate.Project(c.Project)
-	}
-	if err := c.fit(in.predicate); err != nil {
-		return nil, err
 	}
 	for _, i := range c.random(rolesStream).Perm(c.N - 1)[:c.M] { // client 0 stays honest
 		a, err := attack.Named(c.Attack)
@@ -132,6 +129,13 @@ func (c Case) pattern() []float64 {
 }
 
 func (c Case) reference() []float64 { return slices.Repeat(c.pattern(), c.D/period+1)[:c.D] }
+
+func (c Case) projected() predicate.Predicate {
+	if c.Project == 0 {
+		return c.predicate()
+	}
+	return c.predicate().Project(c.Project)
+}
 
 // predicate needs only the case's seed, so another process can make the same.
 func (c Case) predicate() predicate.Predicate {

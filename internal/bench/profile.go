@@ -11,7 +11,10 @@ var presets = map[string]engine.Profile{
 	Compact:     engine.Compact(),
 	Paper:       engine.Paper(),
 	Unoptimized: engine.Unoptimized(),
-	BREA:        engine.Paper(), // for its curve
+
+	// These are what BREA reads of a profile.
+	BREA:    {P256: true},
+	BREAGao: {P256: true, Decoding: engine.WordByWord},
 }
 
 // longAttacks act in a step that only the long round has.

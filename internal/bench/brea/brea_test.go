@@ -64,14 +64,25 @@ func silentFrom(step engine.Step) tamper.Client {
 	return attack.Plan(engine.DefaultConfig(4), map[int]attack.Attack{0: attack.Silent(step)})[0]
 }
 
+func configOf(n, m, dropouts, selected int) Config {
+	return Config{Clients: n, Malicious: m, Dropouts: dropouts, Selected: selected, Norm: 1}
+}
+
 func TestSelectionAndSumMatchPlainMultiKrum(t *testing.T) {
+	t.Run("batched", func(t *testing.T) { matchPlainMultiKrum(t, false) })
+	t.Run("word by word", func(t *testing.T) { matchPlainMultiKrum(t, true) })
+}
+
+func matchPlainMultiKrum(t *testing.T, wordByWord bool) {
 	for _, c := range []struct{ n, m, s, d int }{{6, 1, 1, 1}, {12, 2, 5, 40}, {37, 4, 10, 130}, {52, 5, 39, 9}} {
 		updates, everyone := randomUpdates(c.n, c.d)
 		plan, liars := tamper.Plan{c.n - 1: silentFrom(engine.StepSummarise)}, everyone[1:][:c.m]
 		for _, i := range liars {
 			plan[i], updates[i][0] = liar, 40
 		}
-		result, err := Aggregate(tamper.With(t.Context(), plan), Config{c.n, c.m, 1, c.s, 1}, updates)
+		config := configOf(c.n, c.m, 1, c.s)
+		config.WordByWord = wordByWord
+		result, err := Aggregate(tamper.With(t.Context(), plan), config, updates)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -100,7 +111,7 @@ func TestBadAndAbsentDealersAreLeftOut(t *testing.T) {
 			}
 		}
 	}}}
-	result, err := Aggregate(tamper.With(t.Context(), plan), Config{14, 2, 1, 5, 1}, updates)
+	result, err := Aggregate(tamper.With(t.Context(), plan), configOf(14, 2, 1, 5), updates)
 	if want := plainKrum(updates, everyone[2:], 2, 5); err != nil || !slices.Equal(result.Accepted, want) || result.Liars != nil {
 		t.Fatal(result, want, err)
 	}
@@ -108,13 +119,13 @@ func TestBadAndAbsentDealersAreLeftOut(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	updates, _ := randomUpdates(9, 2)
-	for _, config := range []Config{{9, 2, 1, 1, 1}, {9, 2, 0, 3, 1}, {9, 0, 0, 1, 1}, {10, 1, 0, 1, 1}} {
+	for _, config := range []Config{configOf(9, 2, 1, 1), configOf(9, 2, 0, 3), configOf(9, 0, 0, 1), configOf(10, 1, 0, 1)} {
 		if _, err := Aggregate(t.Context(), config, updates); err == nil {
 			t.Errorf("%+v ran", config)
 		}
 	}
 	silent := silentFrom(engine.StepSummarise)
-	_, err := Aggregate(tamper.With(t.Context(), tamper.Plan{0: silent, 1: silent, 2: silent}), Config{9, 2, 0, 2, 1}, updates)
+	_, err := Aggregate(tamper.With(t.Context(), tamper.Plan{0: silent, 1: silent, 2: silent}), configOf(9, 2, 0, 2), updates)
 	if !errors.Is(err, engine.ErrTooManyDropouts) {
 		t.Error(err)
 	}

@@ -9,7 +9,6 @@ import (
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/plotutil"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
@@ -18,8 +17,10 @@ import (
 
 // A Plot is panels side by side, two to a row, with one legend.
 type Plot struct {
-	Name   string
-	Panels []Panel
+	Name    string
+	Caption string // heads the legend
+	Wide    bool   // one panel to a row, with slanted categories
+	Panels  []Panel
 }
 
 // A Panel has a logarithmic y axis. Its x axis is logarithmic too, unless it has Categories.
@@ -41,16 +42,33 @@ func (s *Series) Add(x, y float64) { s.X, s.Y = append(s.X, x), append(s.Y, y) }
 
 // Okabe and Ito's colours, which stay apart for colour-blind readers.
 var palette = []color.Color{
-	color.RGBA{0, 114, 178, 255}, color.RGBA{213, 94, 0, 255}, color.RGBA{0, 158, 115, 255}, color.RGBA{204, 121, 167, 255}, color.RGBA{90, 90, 90, 255},
+	color.RGBA{R: 0, G: 114, B: 178, A: 255},
+	color.RGBA{R: 213, G: 94, B: 0, A: 255},
+	color.RGBA{R: 0, G: 158, B: 115, A: 255},
+	color.RGBA{R: 204, G: 121, B: 167, A: 255},
+	color.RGBA{R: 230, G: 159, B: 0, A: 255},
+	color.Black,
+	color.RGBA{R: 86, G: 180, B: 233, A: 255},
 }
+
+// Most shapes are open, so that a point on top of another leaves it in sight.
+var shapes = []draw.GlyphDrawer{
+	draw.CircleGlyph{}, draw.SquareGlyph{}, draw.TriangleGlyph{}, draw.RingGlyph{},
+	draw.CrossGlyph{}, draw.PlusGlyph{}, draw.PyramidGlyph{},
+}
+
+var dashes = [][]vg.Length{nil, {6, 2}, {2, 2}, {6, 2, 1, 2}, {4, 4}, {1, 3}, {9, 3}}
 
 const panelWidth, panelHeight, legendWidth = 4.2 * vg.Inch, 3.2 * vg.Inch, 1.9 * vg.Inch
 
 // Write draws the plot, as "svg" or "png".
 func (p Plot) Write(w io.Writer, format string) error {
-	cols := min(2, len(p.Panels))
+	cols, span := min(2, len(p.Panels)), 1
+	if p.Wide {
+		cols, span = 1, 2
+	}
 	rows := (len(p.Panels) + cols - 1) / cols
-	width, height := vg.Length(cols)*panelWidth+legendWidth, vg.Length(rows)*panelHeight
+	width, height := vg.Length(cols*span)*panelWidth+legendWidth, vg.Length(rows)*panelHeight
 	var canvas vg.CanvasWriterTo = vgsvg.New(width, height)
 	if format == "png" {
 		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(width, height), vgimg.UseDPI(120))}
@@ -62,6 +80,9 @@ func (p Plot) Write(w io.Writer, format string) error {
 	legend, listed := plot.NewLegend(), []string(nil)
 	legend.Top, legend.Left, legend.YOffs, legend.ThumbnailWidth, legend.TextStyle.Font.Size = true, true, -24, 28, 10
 	legend.Padding = 4
+	if p.Caption != "" {
+		legend.Add(p.Caption)
+	}
 	tiles := draw.Tiles{Rows: rows, Cols: cols, PadX: 14, PadY: 12, PadTop: 6, PadBottom: 6, PadLeft: 6, PadRight: legendWidth + 12}
 	for i, panel := range p.Panels {
 		drawn, err := panel.build(func(label string, thumbnails ...plot.Thumbnailer) {
@@ -72,6 +93,10 @@ func (p Plot) Write(w io.Writer, format string) error {
 		})
 		if err != nil {
 			return err
+		}
+		if p.Wide {
+			label := &drawn.X.Tick.Label
+			label.Rotation, label.XAlign, label.YAlign = math.Pi/4, draw.XRight, draw.YCenter
 		}
 		drawn.Draw(tiles.At(whole, i%cols, i/cols))
 	}
@@ -88,7 +113,7 @@ func (panel Panel) build(list func(label string, thumbnails ...plot.Thumbnailer)
 	for _, s := range panel.Series {
 		var xys plotter.XYs
 		for i, y := range s.Y {
-			if y > 0 { // a logarithmic axis has no place for zero
+			if y > 0 && (s.X[i] > 0 || panel.Categories != nil) { // a logarithmic axis has no place for zero
 				xys = append(xys, plotter.XY{X: s.X[i], Y: y})
 			}
 		}
@@ -97,8 +122,8 @@ func (panel Panel) build(list func(label string, thumbnails ...plot.Thumbnailer)
 			return nil, err
 		}
 		colour := palette[s.Colour%len(palette)]
-		line.Color, line.Dashes, line.Width = colour, plotutil.Dashes(s.Dash), 1.2
-		points.Color, points.Shape = colour, plotutil.Shape(s.Dash+5) // the filled shapes first
+		line.Color, line.Dashes, line.Width = colour, dashes[s.Dash%len(dashes)], 1.2
+		points.Color, points.Shape, points.Radius = colour, shapes[s.Dash%len(shapes)], 3
 		p.Add(points)
 		if panel.Categories != nil {
 			points.Radius = 4
@@ -127,7 +152,7 @@ func logarithmic(axis *plot.Axis) {
 		for decade := math.Floor(math.Log10(low)); decade <= math.Log10(high); decade++ {
 			for digit := 1.0; digit < 10; digit++ {
 				tick := plot.Tick{Value: digit * math.Pow(10, decade)}
-				if digit == 1 || high/low < 300 && (digit == 2 || digit == 5) || high/low < 4 {
+				if isLabelled(digit, high/low) {
 					tick.Label = strconv.FormatFloat(tick.Value, 'g', 3, 64)
 					if tick.Value >= 1 {
 						tick.Label = Whole(int64(math.Round(tick.Value)))
@@ -138,4 +163,17 @@ func logarithmic(axis *plot.Axis) {
 		}
 		return ticks
 	})
+}
+
+// isLabelled gives a shorter axis more labels. Its span is the ratio of its ends.
+func isLabelled(digit, span float64) bool {
+	switch {
+	case span < 4:
+		return true
+	case span < 12:
+		return digit <= 5 || digit == 7
+	case span < 300:
+		return digit == 1 || digit == 2 || digit == 5
+	}
+	return digit == 1
 }
