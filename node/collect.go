@@ -15,6 +15,9 @@ import (
 // A client that waits for the terms asks again within longPoll. After this long it is taken to have gone.
 const joinLapse = 3 * longPoll
 
+// workPerNumber is the time that a client has to compute, beside the step's timeout. It needs a tenth.
+const workPerNumber = time.Microsecond
+
 // A stepClock has the moments from which a step's deadline follows.
 type stepClock struct {
 	opened time.Time
@@ -61,7 +64,7 @@ func (h *host) collect(ctx context.Context) error {
 
 // deadline returns when the last of the clients that are still expected runs out of time.
 func (h *host) deadline(clock *stepClock, waiting []int) (latest time.Time) {
-	step := clock.opened.Add(h.server.config.StepTimeout)
+	step := clock.opened.Add(h.server.config.StepTimeout + time.Duration(h.round.Dim)*workPerNumber)
 	if h.View().Stage == signed.Announce {
 		step = h.joinDeadline(clock)
 	}

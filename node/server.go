@@ -30,7 +30,8 @@ type ServerConfig struct {
 	Cluster *Cluster
 
 	// A step closes once everyone still expected has posted, or else after StepTimeout
-	// (default 30 seconds). The first, in which clients join, has JoinTimeout (5 minutes).
+	// (default 30 seconds) and a second for each million numbers. The first, in which clients
+	// join, has JoinTimeout (5 minutes).
 	StepTimeout, JoinTimeout time.Duration
 
 	// LeastRate is in bytes a second (default 32,000). A step stays open past its timeout for a client

@@ -40,7 +40,7 @@ kept under another name.`,
 		s.predicates = definePredicateFlags(flags)
 		s.predicates.defineAdaptive()
 		flags.IntVar(&s.rounds, "rounds", 1, "run `N` rounds; 0 runs until it is interrupted")
-		flags.Var((*cli.Duration)(&s.config.StepTimeout), "step-timeout", "close a step after this `TIME`, without those who have not posted")
+		flags.Var((*cli.Duration)(&s.config.StepTimeout), "step-timeout", "close a step after this `TIME` and a second for each million numbers, unless bytes still flow")
 		flags.Var((*cli.Duration)(&s.config.JoinTimeout), "join-timeout", "wait this `TIME` for clients to join a round")
 		flags.Var((*cli.Duration)(&s.config.JoinGrace), "join-grace", "once enough clients have joined, wait only this `TIME` for the rest")
 		flags.BoolVar(&s.config.AwaitFirst, "await-first", false, "start --join-timeout only once a client has joined")
