@@ -85,9 +85,9 @@ func (p *plan) rowMemory() int64 {
 	terms, weights := p.system.QuerySize()
 	queries := int64(p.system.QueriesPerRepetition()) * int64(p.system.Repetitions())
 	dense := element * int64(p.firstMask())
-	sparse := element*weights/int64(p.k) + perRun*terms
-	if p.Profile.Pad { // any query may be on all of the key
-		sparse += queries * element * int64(p.headBlocks())
+	if p.Profile.Pad { // weights on x, of which the norm and the guard have a set each, become weights on the key
+		weights += queries*int64(p.headLen()) - 2*int64(p.system.Repetitions())*int64(p.dim)
 	}
+	sparse := element*weights/int64(p.k) + perRun*terms
 	return dense + min(sparse, queries*(dense+perRun))
 }

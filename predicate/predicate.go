@@ -77,8 +77,8 @@ func ClipTo(radius float64) Predicate {
 }
 
 // Box holds when every coordinate of u is within ±limit. It needs the short round, with no pad and
-// equal weights. Its proof has a gate for each bit of each coordinate, so a client's time and traffic
-// are some 30 to 50 times those under a norm bound.
+// equal weights. Its proof has a gate for each bit of each coordinate, so for a long update a client's
+// time and traffic are some 30 times those under a norm bound.
 func Box(limit float64) Predicate {
 	return single(func(c *conditions) error {
 		c.box = min(c.box, limit)
