@@ -10,34 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from task import DATA, SIZES, State, new_model, train
 
 import eiffel
 from eiffel.experiments import sites
 
-State = dict[str, Tensor]
 Step = Callable[[State, list[State]], State]
-SIZES = np.geomspace(135, 1399, 12).round()
 ATTACKER = 6
-
-
-def new_model() -> nn.Module:
-    return nn.Sequential(
-        *(nn.Conv2d(1, 16, 5, stride=2), nn.BatchNorm2d(16), nn.ReLU()),
-        *(nn.Conv2d(16, 32, 3, stride=2), nn.BatchNorm2d(32), nn.ReLU()),
-        *(nn.Flatten(), nn.Linear(800, 10)),
-    )
-
-
-def train(model: nn.Module, start: State, shard: sites.Shard, rate: float) -> State:
-    images, labels = shard
-    model.train().load_state_dict(start)
-    optimiser = torch.optim.SGD(model.parameters(), lr=rate)
-    for batch in torch.randint(len(labels), (8, 32)):
-        optimiser.zero_grad()
-        nn.functional.cross_entropy(model(images[batch]), labels[batch]).backward()
-        optimiser.step()
-    return {name: tensor.clone() for name, tensor in model.state_dict().items()}
 
 
 def average(start: State, models: list[State], radii: tuple[float, float] = (np.inf, np.inf)) -> State:
@@ -98,7 +77,7 @@ def compare(folder: Path, seed: int, rounds: int, attacked: bool) -> dict[str, f
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-dir", type=Path, default=Path("/usr/share/datasets/fashion-mnist"))
+    parser.add_argument("--data-dir", type=Path, default=DATA)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--rounds", type=int, default=30)
     args = parser.parse_args()

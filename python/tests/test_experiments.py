@@ -1,6 +1,10 @@
 import csv
 import gzip
+import os
+import re
 import struct
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -230,3 +234,20 @@ def test_a_short_real_run_learns_only_with_a_defence(tmp_path):
     )
     accuracy = {run: float(row["accuracy"]) for (run, iteration), row in rows(tmp_path).items() if iteration == 25}
     assert accuracy["no-defence"] < 0.2 and min(accuracy["no-attack"], accuracy["plaintext"], accuracy["eiffel"]) > 0.45
+
+
+@pytest.mark.skipif(not FASHION.exists(), reason="needs Debian's dataset-fashion-mnist")
+def test_the_training_example_is_short_and_learns():
+    example = Path(__file__).parents[2] / "examples/training/fashion_mnist.py"
+    printed = subprocess.check_output([sys.executable, example], env=os.environ | {"ROUNDS": "8"}, text=True)
+    assert len(example.read_text().splitlines()) < 40
+    assert float(re.match(r"accuracy (.*)%", printed)[1]) > 50
+
+
+def test_a_compact_run_is_not_projected(tmp_path):
+    write_idx(tmp_path)
+    flags = ["-n", "6", "--iterations", "2", "--runs", "compact", "plaintext", "--data-dir", str(tmp_path)]
+    main(["mnist-scaling-norm-bound", *flags, "--out", str(tmp_path)])
+    plain, compact = (torch.load(tmp_path / f"{run}.checkpoint")["last_update"] for run in ("plaintext", "compact"))
+    assert {run for run, _ in rows(tmp_path)} == {"plaintext", "compact"}
+    assert 0 < (compact - plain).norm() < 0.05 * plain.norm()
