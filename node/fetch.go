@@ -23,14 +23,16 @@ var errMalformedResult = board.Cheated("its result is malformed")
 func readResult(header any, headerLimit int64, sum *[]float64) func(io.Reader, int64) error {
 	return func(r io.Reader, size int64) error {
 		in := bufio.NewReader(r)
-		length, err := binary.ReadVarint(in)
-		if err != nil && size >= binary.MaxVarintLen64 {
+		start, err := in.Peek(int(min(size, binary.MaxVarintLen64)))
+		if err != nil {
 			return err
 		}
-		left := size - int64(len(binary.AppendVarint(nil, length))) - length
-		if err != nil || length < 0 || length > headerLimit || left < 0 {
+		length, used := binary.Varint(start)
+		left := size - int64(used) - length
+		if used <= 0 || length < 0 || length > headerLimit || left < 0 {
 			return refusalOf(errMalformedResult)
 		}
+		_, _ = in.Discard(used) // they are in the buffer
 		encoded, err := readAll("the result", in, length)
 		if err == nil && left > 0 {
 			*sum, err = addFloats(nil, in, left)

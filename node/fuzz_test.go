@@ -49,6 +49,8 @@ func FuzzResultFromTheServer(f *testing.F) {
 		w.Floats([]float64{0.1, -2})
 		f.Add([]byte(w))
 	}
+	f.Add([]byte{0x80, 0})                // a length with a byte to spare
+	f.Add(bytes.Repeat([]byte{0xff}, 12)) // one that overflows
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for _, header := range []any{new(resultHeader), new(outcomeJSON)} {
 			var sum []float64
