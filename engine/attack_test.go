@@ -128,6 +128,18 @@ func TestTwoSharingsAtTheSmallestSize(t *testing.T) {
 	}
 }
 
+// Silence beyond δ hides some of the dissenters.
+func TestTwoSharingsBehindTooManyDropouts(t *testing.T) {
+	forger := must(attack.Named("two-sharings"))
+	s := scene{config: config(8, 2, 0, engine.Paper()), d: 1, overrun: true, attackers: map[int]attack.Attack{
+		0: attack.Silent(engine.StepAggregate), 1: attack.Silent(engine.StepReveal), 6: attack.Silent(engine.StepFlag),
+		3: forger, 5: forger,
+	}}
+	if result, _ := s.play(t); fateOf(result, 3) != engine.Inconsistent {
+		t.Error(result.Rejected)
+	}
+}
+
 func TestGarbageProofSharesAndSilenceDoNotEndAPaperRound(t *testing.T) {
 	for _, c := range [][3]int{{4, 1, 0}, {13, 3, 0}, {9, 2, 1}} {
 		s := scene{config: config(c[0], c[1], c[2], engine.Paper())}

@@ -77,11 +77,22 @@ func (j *judge) open(ctx context.Context, s summaries) ([][]ff.Element, error) {
 	inverses = j.byWord(exchange, inverses)
 	for _, dealer := range s.dealers {
 		f.MulVec(opened[dealer], opened[dealer], inverses)
-		if j.dissents[dealer].Len() > j.Malicious {
+		if j.inconsistent(dealer, s.holders) {
 			opened[dealer] = nil
 		}
 	}
 	return opened, nil
+}
+
+// inconsistent is for unchecked shares. The holders that agree with all of a dealer's words must have
+// enough honest ones to fix one sharing. With at most δ silent, few dissents ensure that.
+func (j *judge) inconsistent(dealer int, holders []int) bool {
+	dissents := j.dissents[dealer]
+	if dissents == nil {
+		return false
+	}
+	agreeing := wire.SetOf(j.Clients, holders...).Without(dissents).Len()
+	return dissents.Len() > j.Malicious || agreeing <= j.scheme.Degree()+j.Malicious
 }
 
 // decodeTogether is for verified shares. Their words are codewords, so whoever disagrees is lying.
