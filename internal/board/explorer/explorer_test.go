@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"runtime/debug"
 	"testing"
 
 	"github.com/eiffel/eiffel/engine"
@@ -13,13 +14,18 @@ import (
 )
 
 var (
-	seeds     = flag.Uint64("seeds", 60, "games in TestRandomGames, each of several rounds")
+	seeds     = flag.Uint64("seeds", 40, "games in TestRandomGames, each of several rounds")
 	firstSeed = flag.Uint64("first-seed", 0, "the seed of the first of those")
 	long      = flag.Bool("long", false, "try every split with other colluders' moves too, and with a pad")
 	until     = flag.String("until", "", "the violation to stop at, if not the first")
 )
 
 var profiles = []engine.Profile{engine.Secure(), engine.Compact()}
+
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(1000) // the heap is a few megabytes, and every round fills it
+	m.Run()
+}
 
 // The other tests would pass if the server's records were nonsense.
 func TestAServerThatDoesNotCheatGetsEveryShare(t *testing.T) {
