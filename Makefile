@@ -6,7 +6,8 @@ LINTER := $(TOOLS)/golangci-lint
 APIDIFF := $(TOOLS)/apidiff
 
 # The packages whose work runs on the kernels. The tests of ff/asm itself cover every tier at once.
-ON_KERNELS := ./ff ./ntt ./gao ./feldman ./snip ./predicate ./engine ./ff/internal/keystream ./internal/bench/brea
+ON_KERNELS := ./ff ./ntt ./gao ./feldman ./snip ./predicate ./engine ./ff/internal/keystream \
+	./internal/gaussian ./internal/pad ./internal/quantise ./internal/bench/brea
 
 .PHONY: test torch lint types tiers race arm64 cross releases fuzz mutants samples peers dist dist-check
 
@@ -33,7 +34,7 @@ $(APIDIFF):
 
 lint: $(LINTER) $(VENV)/installed
 	$(LINTER) run ./...
-	GOARCH=arm64 $(LINTER) run ./ff/...
+	GOARCH=arm64 $(LINTER) run ./ff/... ./internal/gaussian ./internal/quantise
 	cd peers && $(LINTER) run ./...
 	go mod tidy -diff
 	$(VENV)/bin/ruff check .
@@ -52,7 +53,9 @@ race:
 
 # Needs qemu-aarch64, from Debian's qemu-user.
 arm64:
-	GOARCH=arm64 go test -short -exec qemu-aarch64 ./ff/... ./ntt ./gao ./feldman ./snip
+	GOARCH=arm64 go test -short -exec qemu-aarch64 ./ff/... ./ntt ./gao ./feldman ./snip \
+		./internal/gaussian ./internal/pad ./internal/quantise
+	GOARCH=arm64 go test -exec qemu-aarch64 ./predicate -run SameOnEveryMachine
 	GOARCH=arm64 go test -short -exec qemu-aarch64 ./engine -run 'Example|StoredRound|Tiers|LiarsAndDropouts'
 
 # Nothing built here is run, and it compiles much sooner unoptimised.

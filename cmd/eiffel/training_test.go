@@ -25,6 +25,9 @@ func TestANewRosterKeepsTheRoundsAndOverwritesNothing(t *testing.T) {
 	d.clients(4, 1, d.address)
 	d.summed(server.reports()[0])
 	first := d.load("sum-1.npy")
+	if owner := string(must(os.ReadFile(d.path(".sum-1.npy.roster")))); owner != "eiffel-output 1 "+d.roster.Fingerprint()+"\n" {
+		t.Error(owner)
+	}
 
 	d.n++
 	d.start("keygen", "site-4").succeeds()
