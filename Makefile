@@ -46,6 +46,7 @@ types: torch
 tiers:
 	set -e; tiers=$$(go run ./cmd/eiffel --help | sed -n 's/.*kernel tier: \[\(.*\)\].*/\1/p'); test -n "$$tiers"; \
 	for tier in $$tiers; do echo "EIFFEL_KERNEL=$$tier"; EIFFEL_KERNEL=$$tier go test -short -count=1 $(ON_KERNELS); done
+	if grep -qsw avx2 /proc/cpuinfo; then GOAMD64=v3 go test ./predicate -run SameOnEveryMachine; fi # which fuses products
 	go test -short -tags purego ./ff/asm $(ON_KERNELS)
 
 race:

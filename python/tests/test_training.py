@@ -192,3 +192,17 @@ def test_a_damaged_or_foreign_model_is_a_clear_error():
             _published.read(whole, like | other)
     with pytest.raises(ValueError, match="no tensor 'v'"):
         ModelLayout(like, variances=["v"])
+
+
+def test_one_module_that_trains_for_every_client():
+    weights = np.zeros(2)
+
+    def train(client):
+        weights[:] = client / 10
+        return {"w": weights}
+
+    with eiffel.FedAvg({"w": weights}, 4) as fed:
+        with pytest.raises(ValueError, match="same memory"):
+            fed.step([train(i) for i in range(4)])
+        fed.step(train(i) for i in range(4))
+    assert fed.model["w"] == pytest.approx([0.15, 0.15], abs=1e-4)

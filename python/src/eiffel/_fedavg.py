@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import _published
+from ._bridge import Parts
 from ._errors import NoSumError
 from ._model import Arrays, ModelLayout
 from ._network import Server
@@ -94,13 +95,21 @@ class FedAvg:
         elif models is None:
             raise TypeError("give each client's trained model")
         else:
-            updates = [
-                None if model is None else self._layout.update(model, self._arrays, f"client {i}'s model")
-                for i, model in enumerate(listed(models))
-            ]
-            result = self._party._round(self._layout, conditions, updates, weights)
+            result = self._party._round(self._layout, conditions, self._updates(models), weights)
         self._apply(result)
         return result
+
+    def _updates(self, models: Iterable[Any]) -> list[Parts | None]:
+        """Reads each model as it comes, so a generator may yield the same module's state dict again."""
+        if not isinstance(models, Iterator):
+            models = listed(models)
+            distinct = {id(model): model for model in models if model is not None}
+            if len({self._layout.memory(model) for model in distinct.values()}) < len(distinct):
+                raise ValueError("two clients' models are the same memory: copy each state dict, or give a generator")
+        return [
+            None if model is None else self._layout.update(model, self._arrays, f"client {i}'s model")
+            for i, model in enumerate(models)
+        ]
 
     def serve(self, until: int) -> Iterator[Result]:
         """Runs the server's rounds up to number `until`, and yields each result. It logs one with no sum."""

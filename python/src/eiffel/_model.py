@@ -93,6 +93,10 @@ class ModelLayout(Structure):
         untied = {key: value for key, value in entries_of(update).items() if key not in self.ties}
         return super().parts(untied, whose)
 
+    def memory(self, model: Any) -> tuple[object, ...]:
+        """Returns what is equal for two state dicts of one module."""
+        return tuple(map(_memory, entries_of(model).values()))
+
     def update(self, trained: Any, base: Arrays, whose: str) -> list[NDArray[Any]]:
         """Returns the arrays of what training has changed."""
         pairs = zip(self._counted, self.parts(trained, whose), strict=True)
