@@ -43,6 +43,7 @@ type clientRound struct {
 	board
 	client *Client
 
+	terms     []byte
 	promised  Seeds // their hashes, from the terms
 	enter     func() error
 	update    []float64

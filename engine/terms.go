@@ -36,20 +36,28 @@ func (s *serverRound) openTerms() error {
 }
 
 func (c *clientRound) readTerms(ctx context.Context, record *wire.Reader, in *inbox) error {
-	terms := record.Rest()
-	record = wire.NewReader(terms)
+	rule, err := c.adoptTerms(record.Rest(), in)
+	if err != nil {
+		return err
+	}
+	return c.encode(ctx, rule)
+}
+
+func (c *clientRound) adoptTerms(terms []byte, in *inbox) (*predicate.Rule, error) {
+	record := wire.NewReader(terms)
 	record.Fill(c.promised.Guard[:])
 	record.Fill(c.promised.Challenge[:])
 	encodedRule := record.Bytes()
 	if err := wellFormed(record, in); err != nil {
-		return err
+		return nil, err
 	}
 	rule, err := c.adoptRule(encodedRule)
 	if err != nil {
-		return err
+		return nil, err
 	}
+	c.terms = terms
 	c.acceptTerms(terms)
-	return c.encode(ctx, rule)
+	return rule, nil
 }
 
 // acceptTerms fixes the round's context, and opens Commit to all.

@@ -157,6 +157,13 @@ func (l *Ledger) Waiting() []int {
 	return nil
 }
 
+// Accepted returns the dealers in the short round's sum, once Aggregate is open. They end the
+// engine's last record.
+func (l *Ledger) Accepted() wire.Set {
+	record, clients := cmp.Or(l.closed[signed.Reveal], l.closed[signed.Flag]).record, len(l.posts)
+	return wire.NewReader(record[len(record)-(clients+7)/8:]).Set(clients)
+}
+
 // PostLimit bounds the bytes in a post for the open stage.
 func (l *Ledger) PostLimit() int64 {
 	if l.view.Stage.Confirms() {

@@ -1,0 +1,197 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/eiffel/eiffel/feldman"
+	"github.com/eiffel/eiffel/ff"
+	"github.com/eiffel/eiffel/internal/channel"
+	"github.com/eiffel/eiffel/internal/machine"
+	"github.com/eiffel/eiffel/internal/pad"
+	"github.com/eiffel/eiffel/internal/saved"
+	"github.com/eiffel/eiffel/internal/wire"
+)
+
+// A client of the short round can be saved while it awaits a step's closing. Its state is the terms,
+// from which the plan follows, and then only what the steps to come will read. So the update goes once
+// it is dealt, and the keys once the envelopes are open.
+
+func init() {
+	saved.WriteClient = func(w *wire.Writer, client any) bool {
+		c := client.(*Client)
+		c.write(w)
+		return c.Step() == StepCommit && c.config.Profile.Pad
+	}
+	saved.ReadClient = func(ctx context.Context, r *wire.Reader, client any, post []byte) {
+		client.(*Client).read(ctx, r, post)
+	}
+}
+
+func (c *Client) write(w *wire.Writer) {
+	w.Byte(byte(c.Step()))
+	w.Bool(c.offered.Clipped)
+	var problem string
+	if c.offered.Problem != nil {
+		problem = c.offered.Problem.Error()
+	}
+	w.Bytes([]byte(problem))
+	r := c.round
+	if r == nil {
+		return
+	}
+	w.Bytes(r.terms)
+	*w = append(*w, r.context[:]...)
+	w.Set(r.members)
+	w.Set(r.dealers)
+	switch r.step {
+	case StepCommit:
+		r.writeCommitted(w)
+	case StepDeal:
+		r.writeDealt(w)
+	default:
+		r.writeHeld(w)
+	}
+}
+
+func (c *Client) read(ctx context.Context, r *wire.Reader, post []byte) {
+	step := Step(r.Byte())
+	c.offered = Offered{Clipped: r.Bool()}
+	if problem := r.Bytes(); len(problem) > 0 {
+		c.offered.Problem = errors.New(string(problem))
+	}
+	if step == StepNone {
+		c.round = nil
+		return
+	}
+	round := c.round
+	if _, err := round.adoptTerms(r.Bytes(), &inbox{}); err != nil {
+		r.Fail(errors.New("its terms are not for this round"))
+		return
+	}
+	if string(r.Next(len(round.context))) != string(round.context[:]) {
+		r.Fail(errors.New("it is of another round or roster"))
+		return
+	}
+	round.step = step
+	round.members, round.dealers = r.Set(round.Clients), r.Set(round.Clients)
+	switch step {
+	case StepCommit:
+		round.readCommitted(ctx, r, post)
+	case StepDeal:
+		round.readDealt(r)
+	case StepFlag, StepReveal:
+		round.readHeld(r)
+	default:
+		r.Fail(fmt.Errorf("no client awaits the %v step", step))
+	}
+}
+
+func (c *clientRound) readKeys(r *wire.Reader) {
+	c.client.keys = channel.ReadKeyring(r, c.Profile.suite(), c.self(), c.Clients)
+}
+
+func (c *clientRound) readDealer(r *wire.Reader, shares [][]byte) (head []ff.Element) {
+	dealer, head := saved.ReadDealer(r, c.scheme, c.dealingContext(c.self()), shares)
+	c.dealer = dealer.(*feldman.Dealer)
+	return head
+}
+
+// writeCommitted leaves out the update. It is the dealer's head, or with a pad, follows from that and
+// from y, which is saved with the post.
+func (c *clientRound) writeCommitted(w *wire.Writer) {
+	c.client.keys.Write(w)
+	w.Bool(c.abstains)
+	w.Bool(c.input != nil)
+	if c.input != nil {
+		saved.WriteElements(w, c.field, c.input[c.dim:])
+		saved.WriteDealer(w, c.dealer)
+	}
+}
+
+func (c *clientRound) readCommitted(ctx context.Context, r *wire.Reader, post []byte) {
+	c.readKeys(r)
+	c.abstains = r.Bool()
+	if committed := r.Bool(); !committed {
+		return
+	}
+	c.input = machine.Make[ff.Element](c.inputs)
+	copy(c.input[c.dim:], saved.ReadElements(r, c.field, c.inputs-c.dim))
+	c.envelopes = wire.Slab(c.Clients, c.envelopeSize())
+	head, x := c.readDealer(r, c.plaintexts()), c.input[:c.dim]
+	switch y := post[max(len(post)-c.paddedSize(), 0):]; {
+	case r.Err() != nil:
+	case !c.Profile.Pad:
+		copy(x, head)
+	case !c.field.Unpack(x, y):
+		r.Fail(errors.New("its last post is missing or damaged"))
+	default:
+		if err := c.ring.Remove(ctx, x, head[:pad.N]); err != nil {
+			r.Fail(err)
+		}
+	}
+}
+
+func (c *clientRound) writeDealt(w *wire.Writer) {
+	c.client.keys.Write(w)
+	*w = append(append(*w, c.sketchSeed[:]...), c.sealing[:]...)
+	for _, root := range c.commitments {
+		*w = append(*w, root[:]...)
+	}
+	w.Bool(c.dealt)
+	if c.dealt {
+		*w = append(*w, c.envelopes[c.self()]...)
+		saved.WriteDealer(w, c.dealer)
+	}
+}
+
+func (c *clientRound) readDealt(r *wire.Reader) {
+	c.readKeys(r)
+	r.Fill(c.sketchSeed[:])
+	r.Fill(c.sealing[:])
+	c.commitments = make([]feldman.Digest, c.Clients)
+	for i := range c.commitments {
+		r.Fill(c.commitments[i][:])
+	}
+	c.dealt = r.Bool()
+	if c.dealt {
+		c.envelopes = make([]Message, c.Clients)
+		c.envelopes[c.self()] = r.Next(wire.HeaderSize + c.envelopeSize())
+		c.readDealer(r, nil)
+	}
+}
+
+// writeHeld keeps the check strings of the flagged dealers alone, and its own dealing only while
+// it may have to reveal.
+func (c *clientRound) writeHeld(w *wire.Writer) {
+	checks := make([][]byte, c.Clients)
+	for dealer, share := range c.shares {
+		if share == nil {
+			checks[dealer] = c.checks[dealer]
+		}
+	}
+	saved.WriteList(w, checks)
+	if c.step == StepReveal {
+		w.Set(c.holders)
+		for _, flaggers := range c.flaggers {
+			w.Set(wire.SetOf(c.Clients, flaggers...))
+		}
+	} else if c.dealers[c.self()] {
+		saved.WriteDealer(w, c.dealer)
+	}
+	saved.WriteList(w, c.shares)
+}
+
+func (c *clientRound) readHeld(r *wire.Reader) {
+	c.checks = saved.ReadList(r, c.Clients)
+	if c.step == StepReveal {
+		c.holders, c.flaggers = r.Set(c.Clients), make([][]int, c.Clients)
+		for dealer := range c.flaggers {
+			c.flaggers[dealer] = r.Set(c.Clients).List()
+		}
+	} else if c.dealers[c.self()] {
+		c.readDealer(r, nil)
+	}
+	c.shares = saved.ReadList(r, c.Clients)
+}

@@ -1,0 +1,44 @@
+package board
+
+import (
+	"context"
+	"errors"
+
+	"github.com/eiffel/eiffel/internal/board/signed"
+	"github.com/eiffel/eiffel/internal/saved"
+	"github.com/eiffel/eiffel/internal/wire"
+)
+
+// Write saves a part in the short round, once it has read the terms and after [Part.Post].
+// It reports whether restoring it will take that post.
+// A state must never be restored for two different deliveries: see package trip.
+func (p *Part) Write(w *wire.Writer) (needsPost bool) {
+	w.Byte(byte(p.view.Stage))
+	*w = append(append(*w, p.view.Board[:]...), p.keyPost[:]...)
+	p.view.WriteDeal(w, p.deal)
+	w.Int(int64(len(p.next))) // the share of the sum, while it waits for a quorum
+	saved.WriteList(w, p.next)
+	return saved.WriteClient(w, p.engine)
+}
+
+// Restore returns the part that was saved in a round, under a context. It keeps referring to r's data.
+func (c *Client) Restore(
+	ctx context.Context, round Invitation, context string, r *wire.Reader, post []byte,
+) (*Part, error) {
+	if !c.config.Profile.ShortRound {
+		return nil, errors.New("only the short round can be saved")
+	}
+	p, err := c.Join(ctx, round, Offer{Context: context})
+	if err != nil {
+		return nil, err
+	}
+	p.view.Stage = signed.Stage(r.Byte())
+	r.Fill(p.view.Board[:])
+	r.Fill(p.keyPost[:])
+	p.deal = p.view.ReadDeal(r)
+	if waiting := r.Count(1); waiting > 0 {
+		p.next = saved.ReadList(r, waiting)
+	}
+	saved.ReadClient(ctx, r, p.engine, post)
+	return p, r.Close()
+}
