@@ -1,0 +1,106 @@
+package trip_test
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"flag"
+	"hash/crc32"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/eiffel/eiffel/cmd/internal/trip"
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/board/roster"
+	"github.com/eiffel/eiffel/internal/tamper"
+)
+
+var writeSamples = flag.Bool("update", false, "rewrite testdata; never for a released version")
+
+// A sample is one client's trip: what it had saved, the message, and its post unless that is random.
+type sample struct{ State, LastPost, Message, Post []byte }
+
+func samplePath(profile string) string { return "testdata/state-1-" + profile + ".json" }
+
+// record follows client 0 through a round in which it flags a dealer, and is flagged.
+func record(t *testing.T, profile engine.Profile) (samples []sample) {
+	f := newFederation(t, 4, profile, false)
+	spoil := func(holder int) tamper.Client {
+		return tamper.Client{Shares: func(stage tamper.Stage, shares [][]byte, _ int) {
+			if stage == tamper.Sealing {
+				shares[holder][0] ^= 1
+			}
+		}}
+	}
+	ctx := tamper.With(t.Context(), tamper.Plan{0: spoil(1), 2: spoil(0)})
+	f.answer = func(step, client int, message []byte) ([]byte, error) {
+		s := sample{State: f.sites[client].saved.State, LastPost: f.sites[client].neededPost(), Message: message}
+		post, err := f.sites[client].answer(tamper.As(ctx, client), message)
+		if step > 1 {
+			s.Post = post
+		}
+		if client == 0 {
+			samples = append(samples, s)
+		}
+		return post, err
+	}
+	f.sums()
+	return samples
+}
+
+func TestSampleStatesGoOn(t *testing.T) {
+	for name, profile := range roster.Profiles {
+		if *writeSamples {
+			if err := os.WriteFile(samplePath(name), must(json.Marshal(record(t, profile))), 0o600); err != nil {
+				t.Fatal(err)
+			}
+		}
+		var samples []sample
+		if err := json.Unmarshal(must(os.ReadFile(samplePath(name))), &samples); err != nil || len(samples) != 6 {
+			t.Fatal(len(samples), err)
+		}
+		for step, s := range samples {
+			a, err := trip.Client{Spent: t.TempDir()}.Answer(t.Context(), s.State, s.LastPost, s.Message, trip.Offer{})
+			if err != nil || a.Note != "" {
+				t.Fatalf("%s, trip %d: %v %s", name, step, err, a.Note)
+			}
+			post := slices.Concat(a.Next.Post...)
+			if len(post) == 0 || s.Post != nil && !bytes.Equal(post, s.Post) {
+				t.Errorf("%s, trip %d: the post differs", name, step)
+			}
+		}
+	}
+}
+
+func TestADamagedStateIsRefused(t *testing.T) {
+	client := trip.Client{Spent: t.TempDir()}
+	for step, s := range record(t, engine.Secure()) {
+		for at, want := range map[int]string{0: "has version", len(s.State) / 2: "damaged"} {
+			state := slices.Clone(s.State)
+			state[at] ^= 2
+			a, err := client.Answer(t.Context(), state, s.LastPost, s.Message, trip.Offer{})
+			if err == nil || !strings.Contains(err.Error(), want) || a.Next != nil {
+				t.Errorf("trip %d, byte %d: %v", step, at, err)
+			}
+		}
+		for size := 5; size < len(s.State); size += 1 + size/20 { // cut short, under a good checksum
+			state := slices.Clone(s.State[:size])
+			binary.LittleEndian.PutUint32(state[1:], crc32.Checksum(state[5:], crc32.MakeTable(crc32.Castagnoli)))
+			if a, err := client.Answer(t.Context(), state, s.LastPost, s.Message, trip.Offer{}); err == nil || a.Next != nil {
+				t.Errorf("trip %d, cut to %d bytes: %v", step, size, err)
+			}
+		}
+	}
+}
+
+func TestAPaddedStateNeedsItsPost(t *testing.T) {
+	s := record(t, engine.Compact())[1]
+	for _, post := range [][]byte{nil, s.LastPost[:10]} {
+		a, err := trip.Client{Spent: t.TempDir()}.Answer(t.Context(), s.State, post, s.Message, trip.Offer{})
+		if err == nil || !strings.Contains(err.Error(), "last post") || a.Next != nil {
+			t.Errorf("with %d bytes of it: %v", len(post), err)
+		}
+	}
+}

@@ -1,0 +1,283 @@
+package trip
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/board"
+	"github.com/eiffel/eiffel/internal/board/cohort"
+	"github.com/eiffel/eiffel/internal/board/roster"
+	"github.com/eiffel/eiffel/internal/board/signed"
+	"github.com/eiffel/eiffel/internal/wire"
+	"github.com/eiffel/eiffel/predicate"
+)
+
+// A Plan is what a server asks of a round.
+type Plan struct {
+	Dim       int
+	Predicate predicate.Predicate
+	Clip      bool
+	After     uint32 // the server's last round, or 0
+
+	// Without a roster, one is made from those who answered and the rest of these.
+	Roster     *roster.Roster
+	Thresholds cohort.Thresholds
+	MaxWeight  float64 // 0 for the default
+	Profile    func(engine.Config, predicate.Predicate, engine.Round) engine.Profile
+}
+
+// A Server runs one round. Send its [Server.Messages], [Server.Take] the replies and [Server.Close]
+// the trip, until there is a [Server.Result]. A client that misses a trip is out of the round.
+type Server struct {
+	Roster *roster.Roster // nil if none could be made
+	Round  uint32
+
+	guests     []*guest
+	invitation invitation
+	ledgers    []*board.Ledger // by cohort
+	closed     []signed.Stage  // by cohort, the last
+	failure    error           // before the terms
+
+	result *engine.Result
+	noSum  error
+}
+
+// NewServer seats the applicants, and writes the terms. Its error is the plan's fault: that too few
+// have answered is a result.
+func NewServer(ctx context.Context, plan Plan, applicants []Applicant) (*Server, error) {
+	s := &Server{Roster: plan.Roster, guests: admit(applicants, plan.Roster)}
+	s.invitation = invitation{dim: plan.Dim, context: commonContext(s.guests), clip: plan.Clip}
+	if plan.Roster == nil {
+		if s.Roster, s.failure = draftRoster(s.guests, plan); s.failure != nil {
+			return s, unlessTooFew(s.failure)
+		}
+		s.invitation.roster = s.Roster.Bytes()
+	}
+	s.invitation.fingerprint = s.Roster.Fingerprint()
+	s.Round = nextRound(s.guests, Malicious(s.Roster), plan.After)
+	for _, g := range s.guests {
+		if g.out == nil {
+			g.seat, g.seated = s.Roster.Seat(g.key)
+		}
+	}
+	if s.failure = s.enoughDealers(); s.failure != nil {
+		return s, nil
+	}
+	for c := range s.Roster.Cohorts {
+		if err := s.open(ctx, c, plan); err != nil {
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+func unlessTooFew(err error) error {
+	if errors.Is(err, engine.ErrTooFewAccepted) || errors.Is(err, engine.ErrTooManyDropouts) {
+		return nil
+	}
+	return err
+}
+
+// enoughDealers spares the updates of a round that could not end with a sum.
+func (s *Server) enoughDealers() error {
+	dealers := 0
+	for _, g := range s.guests {
+		if g.deals() && g.context == s.invitation.context {
+			dealers++
+		}
+	}
+	if need := s.Roster.Cohorts[0].Config.MinAccepted; dealers < need {
+		return fmt.Errorf("%w: %d clients have an update of one model and configuration, and the minimum is %d",
+			engine.ErrTooFewAccepted, dealers, need)
+	}
+	return nil
+}
+
+func (s *Server) open(ctx context.Context, c int, plan Plan) error {
+	agreed := engine.Round{Dim: plan.Dim, Weights: s.Roster.WeightsIn(c)}
+	rule, err := s.Roster.Cohorts[c].Config.Compile(plan.Predicate, agreed)
+	if err != nil {
+		return err
+	}
+	round := board.Round{Invitation: s.invitation.to(s.Round), Rule: rule, Context: s.invitation.context}
+	ledger, err := board.NewLedger(ctx, s.Roster, c, round, nil)
+	if err != nil {
+		return err
+	}
+	for _, g := range s.guests {
+		if g.out == nil && g.seat.Cohort == c {
+			g.out = ledger.Join(g.seat.Place, signed.ContextHash(round.Context))
+		}
+	}
+	s.ledgers, s.closed = append(s.ledgers, ledger), append(s.closed, signed.Announce)
+	_, err = ledger.Close(ctx)
+	return err
+}
+
+func hasEnded(l *board.Ledger) bool {
+	result, _ := l.Result()
+	return result != nil
+}
+
+// playing reports whether a guest is in a round that goes on.
+func (s *Server) playing(g *guest) bool {
+	return g.out == nil && s.failure == nil && !hasEnded(s.ledgers[g.seat.Cohort])
+}
+
+// Messages returns the next trip's, and for each applicant the index of its own, or -1. Once the
+// round has ended, they tell those who still have a state to erase it.
+func (s *Server) Messages() (messages [][]byte, indices []int, err error) {
+	result, _ := s.Result()
+	for _, g := range s.guests {
+		var message wire.Writer
+		switch {
+		case s.playing(g):
+			if message, err = s.message(g.seat); err != nil {
+				return nil, nil, err
+			}
+		case result != nil && g.out == nil:
+			header{round: s.Round, closed: ended}.write(&message)
+		default:
+			indices = append(indices, -1)
+			continue
+		}
+		if len(messages) == 0 || !bytes.Equal(message, messages[len(messages)-1]) {
+			messages = append(messages, message)
+		}
+		indices = append(indices, len(messages)-1)
+	}
+	return messages, indices, nil
+}
+
+func (s *Server) message(seat roster.Seat) ([]byte, error) {
+	var w wire.Writer
+	stage := s.closed[seat.Cohort]
+	header{round: s.Round, closed: stage}.write(&w)
+	if stage == signed.Announce {
+		s.invitation.write(&w)
+	}
+	delivery, size := s.ledgers[seat.Cohort].Closed()[stage].Delivery(seat.Place)
+	start := len(w)
+	w = slices.Grow(w, int(size))[:start+int(size)]
+	_, err := io.ReadFull(delivery, w[start:])
+	return w, err
+}
+
+var errFinished = errors.New("it has sent its last post")
+
+// Take reads an applicant's reply, which is empty if it has nothing to reveal. One that is refused
+// puts the applicant out of the round. If keep is set, the caller must keep it: see [Server.Wanted].
+func (s *Server) Take(applicant int, reply []byte) (keep bool, err error) {
+	if applicant < 0 || applicant >= len(s.guests) {
+		return false, fmt.Errorf("there is no applicant %d", applicant)
+	}
+	g := s.guests[applicant]
+	if !s.playing(g) {
+		return false, nil
+	}
+	ledger := s.ledgers[g.seat.Cohort]
+	stage := ledger.View().Stage
+	g.replied = true
+	if len(reply) == 0 && stage != signed.Commit {
+		return false, nil
+	}
+	encoded := new(loan)
+	encoded.Reset(reply)
+	refusal := take(ledger, g.seat.Place, encoded)
+	switch {
+	case refusal != nil:
+		g.out = fmt.Errorf("its %v post is refused: %w", stage, refusal)
+	case stage == signed.Aggregate:
+		g.out = errFinished
+	case stage == signed.Commit && s.Roster.Profile.Pad:
+		encoded.Reset(nil)
+		g.loan, keep = encoded, true
+	}
+	return keep, nil
+}
+
+func take(ledger *board.Ledger, place int, encoded *loan) error {
+	if encoded.Size() > ledger.PostLimit() {
+		return fmt.Errorf("it has %d bytes, and the limit is %d", encoded.Size(), ledger.PostLimit())
+	}
+	post, err := ledger.View().ReadPost(encoded, encoded.Size()) // which copies no bulk
+	if err != nil {
+		return err
+	}
+	if post.From != place {
+		return errors.New("it is another client's")
+	}
+	post.StoredIn(encoded)
+	return ledger.Take(post)
+}
+
+// Close ends the trip with the replies that have been taken.
+func (s *Server) Close(ctx context.Context) error {
+	for _, g := range s.guests {
+		if s.playing(g) && !g.replied {
+			g.out = fmt.Errorf("it did not answer in the %v step", s.ledgers[g.seat.Cohort].View().Stage)
+		}
+		g.replied = false
+	}
+	for c, ledger := range s.ledgers {
+		if hasEnded(ledger) {
+			continue
+		}
+		s.closed[c] = ledger.View().Stage
+		if _, err := ledger.Close(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Result returns nil until the round has ended. Its clients are the roster's.
+func (s *Server) Result() (*engine.Result, error) {
+	if s.failure != nil {
+		return new(engine.Result), s.failure
+	}
+	if slices.ContainsFunc(s.ledgers, func(l *board.Ledger) bool { return !hasEnded(l) }) {
+		return nil, nil
+	}
+	if s.result == nil { // a total adds into the first cohort's sum, so it is made once
+		var total cohort.Total
+		for c, ledger := range s.ledgers {
+			result, err := ledger.Result()
+			total.Add(s.Roster.Cohorts[c].Members, result, err)
+		}
+		s.result, s.noSum = total.Result()
+	}
+	return s.result, s.noSum
+}
+
+const otherContext = "it was given another model or configuration than most others"
+
+// A Standing is what became of an applicant.
+type Standing struct {
+	Client int    // its number in the roster, or -1
+	Reason string // why it was turned away or dropped, if it was
+}
+
+// Standings has one for each applicant.
+func (s *Server) Standings() []Standing {
+	standings := make([]Standing, len(s.guests))
+	for i, g := range s.guests {
+		standings[i].Client = -1
+		if g.seated {
+			standings[i].Client = g.seat.Client
+		}
+		if g.out != nil && !errors.Is(g.out, errFinished) {
+			standings[i].Reason = g.out.Error()
+		}
+		if g.context != "" && g.context != s.invitation.context {
+			standings[i].Reason = cmp.Or(standings[i].Reason, otherContext)
+		}
+	}
+	return standings
+}
