@@ -17,6 +17,7 @@ import (
 
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/machine"
+	"github.com/eiffel/eiffel/internal/wire"
 	"github.com/eiffel/eiffel/node"
 )
 
@@ -42,12 +43,20 @@ type reply struct {
 	Kind  string `json:"kind,omitempty"`
 	Sum   int    `json:"sum"`  // numbers that follow
 	Blob  int    `json:"blob"` // bytes after those
+
+	Blobs []int64 `json:"blobs,omitempty"` // the sizes of any further ones
 }
 
 // A withBlob is a call's value, and bytes that go with it.
 type withBlob struct {
 	value any
 	blob  []byte
+}
+
+// A withBlobs has several, each in pieces.
+type withBlobs struct {
+	value any
+	blobs [][][]byte
 }
 
 // A party answers calls, until it is closed.
@@ -118,6 +127,10 @@ func open(ctx context.Context, r *request) (party, any, error) {
 		return openServer(ctx, r)
 	case "client":
 		return openClient(r)
+	case "flower-client":
+		return new(flowerClient), nil, nil
+	case "flower-server":
+		return openFlowerServer(r)
 	}
 	return nil, nil, fmt.Errorf("there is no party %q", r.Call)
 }
@@ -169,6 +182,13 @@ func write(out io.Writer, value any, sum []float64, failure error) error {
 		value, blob = both.value, both.blob
 	}
 	r := reply{Value: value, Sum: len(sum), Blob: len(blob)}
+	pieces := net.Buffers{bytesOf(sum), blob}
+	if several, is := value.(withBlobs); is {
+		r.Value = several.value
+		for _, b := range several.blobs {
+			r.Blobs, pieces = append(r.Blobs, wire.Size(b)), append(pieces, b...)
+		}
+	}
 	if failure != nil {
 		r.Error = failure.Error()
 	}
@@ -180,6 +200,6 @@ func write(out io.Writer, value any, sum []float64, failure error) error {
 	if err := json.NewEncoder(out).Encode(r); err != nil {
 		return err
 	}
-	_, err := new(net.Buffers{bytesOf(sum), blob}).WriteTo(out)
+	_, err := pieces.WriteTo(out)
 	return err
 }

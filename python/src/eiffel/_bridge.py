@@ -46,6 +46,23 @@ def _end(process: subprocess.Popen[bytes], errors: IO[bytes] | None, owner: int)
                 pipe.close()
 
 
+def _widen(*pipes: IO[bytes] | None) -> None:
+    """At the usual 64 KiB, the two processes spend much of a transfer in waking each other."""
+    if sys.platform == "linux":
+        import fcntl
+
+        for pipe in filter(None, pipes):
+            with contextlib.suppress(OSError):  # over the user's quota
+                fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 19)
+
+
+def _read_exactly(pipe: IO[bytes], size: int) -> bytes:
+    data = pipe.read(size)
+    if len(data) < size:
+        raise OSError("the engine's reply is cut off")
+    return data
+
+
 class Request(NamedTuple):
     call: str
     options: dict[str, Any]
@@ -53,14 +70,15 @@ class Request(NamedTuple):
     references: Sequence[Parts] = ()
     updates: Sequence[Parts | None] = ()
     wide: bool = True
-    blob: bytes = b""
+    blob: bytes | tuple[bytes, ...] = b""  # which follow one another
 
 
 class Party:
     """One session, server or client. After an interrupt its process is gone, and the next call starts another."""
 
-    def __init__(self, kind: str, options: dict[str, Any]) -> None:
+    def __init__(self, kind: str, options: dict[str, Any], environment: dict[str, str] | None = None) -> None:
         self._opening = Request(kind, options)
+        self._environment = environment
         self._lock = threading.Lock()
         self._closed = False
         self._start()
@@ -72,10 +90,12 @@ class Party:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,
+            env=self._environment,
             # Ctrl-C is Python's to handle. Windows ignores the first of these, and alone has the second.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        _widen(self._process.stdin, self._process.stdout)
         self._stop = weakref.finalize(self, _end, self._process, self._errors, os.getpid())
         try:
             self._opened, _ = self._exchange(self._opening)
@@ -93,6 +113,7 @@ class Party:
 
     def _exchange(self, request: Request) -> tuple[Any, Vector | None]:
         call, options, dim, references, updates, wide, blob = request
+        pieces = blob if isinstance(blob, tuple) else (blob,)
         present = [u is not None for u in updates]
         header = {
             "Call": call,
@@ -101,7 +122,7 @@ class Party:
             "References": len(references),
             "Updates": present,
             "Float64": wide,
-            "Blob": len(blob),
+            "Blob": sum(map(len, pieces)),
         }
         line = json.dumps(header, default=operator.index).encode() + b"\n"
         vectors = [(v, np.float64) for v in references] + [
@@ -114,12 +135,14 @@ class Party:
             for parts, dtype in vectors:
                 for part in parts:
                     pipe_in.write(np.ascontiguousarray(part, dtype).reshape(-1).data)
-            pipe_in.write(blob)
+            pipe_in.writelines(pieces)
             pipe_in.flush()
             reply = json.loads(pipe_out.readline())
             flat = np.frombuffer(pipe_out.read(8 * reply["sum"]), np.float64, reply["sum"]) if reply["sum"] else None
             if reply["blob"]:
                 reply["value"] = {**(reply["value"] or {}), "blob": pipe_out.read(reply["blob"])}
+            if "blobs" in reply:
+                reply["value"]["blobs"] = [_read_exactly(pipe_out, size) for size in reply["blobs"]]
         except (OSError, ValueError):
             raise self._death() from None
         except BaseException:

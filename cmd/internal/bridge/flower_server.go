@@ -1,0 +1,184 @@
+package bridge
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"time"
+
+	"github.com/eiffel/eiffel/cmd/internal/profiles"
+	"github.com/eiffel/eiffel/cmd/internal/report"
+	"github.com/eiffel/eiffel/cmd/internal/trip"
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/board/cohort"
+	"github.com/eiffel/eiffel/internal/board/roster"
+	"github.com/eiffel/eiffel/predicate"
+)
+
+// A flowerServer runs round after round: "begin", and then "take" for each reply and "trip", until
+// the round has ended.
+type flowerServer struct {
+	plan trip.Plan
+
+	round  *trip.Server
+	bounds []predicate.Adaptive
+	start  time.Time
+}
+
+// needs says how many nodes a round must have, and how many of them should train.
+type needs struct {
+	Nodes   int `json:"nodes"`
+	Dealers int `json:"dealers"`
+}
+
+func openFlowerServer(r *request) (party, any, error) {
+	var o struct {
+		Roster, Profile string
+		cohort.Thresholds
+		MaxWeight float64
+		Clip      bool
+	}
+	if err := json.Unmarshal(r.Options, &o); err != nil {
+		return nil, nil, err
+	}
+	s := &flowerServer{plan: trip.Plan{Clip: o.Clip, Thresholds: o.Thresholds, MaxWeight: o.MaxWeight}}
+	if o.Roster != "" {
+		given, err := roster.Load(o.Roster)
+		if err == nil {
+			err = trip.CheckRoster(given)
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+		s.plan.Roster = given
+		return s, needs{Nodes: trip.Holders(given), Dealers: trip.Dealers(given)}, nil
+	}
+	s.plan.Profile = profiles.BySize
+	if named, is := roster.Profiles[o.Profile]; is {
+		s.plan.Profile = func(engine.Config, predicate.Predicate, engine.Round) engine.Profile { return named }
+	} else if o.Profile != "auto" {
+		return nil, nil, fmt.Errorf("the profile is secure, compact or auto, not %q", o.Profile)
+	}
+	fewest, err := trip.Fewest(o.Thresholds)
+	if err != nil {
+		return nil, nil, err
+	}
+	return s, needs{Nodes: fewest, Dealers: fewest}, nil
+}
+
+func (s *flowerServer) call(ctx context.Context, r *request) (any, []float64, error) {
+	var err error
+	switch {
+	case r.Call == "begin":
+		err = s.begin(ctx, r)
+	case s.round == nil:
+		err = errors.New("no round is under way")
+	case r.Call == "take":
+		keep, err := s.take(r)
+		return keep, nil, err
+	default:
+		err = s.round.Close(ctx)
+	}
+	if err != nil {
+		s.close(ctx)
+		return nil, nil, err
+	}
+	messages, indices, err := s.round.Messages()
+	if err != nil {
+		return nil, nil, err
+	}
+	value := tripsReply{To: indices, Wanted: s.round.Wanted()}
+	var sum []float64
+	if result, failure := s.round.Result(); result != nil {
+		value.describe(s, result, failure)
+		sum = result.Sum
+		s.close(ctx)
+	}
+	blobs := make([][][]byte, len(messages))
+	for i, message := range messages {
+		blobs[i] = [][]byte{message}
+	}
+	return withBlobs{value: value, blobs: blobs}, sum, nil
+}
+
+func (s *flowerServer) begin(ctx context.Context, r *request) (err error) {
+	s.close(ctx)
+	var o struct {
+		conditions
+		Applicants []trip.Applicant
+	}
+	if err := json.Unmarshal(r.Options, &o); err != nil {
+		return err
+	}
+	if s.plan.Predicate, err = o.build(r.references); err != nil {
+		return err
+	}
+	s.plan.Dim, s.bounds, s.start = r.Dim, o.Bounds, time.Now()
+	if s.round, err = trip.NewServer(ctx, s.plan, o.Applicants); err != nil {
+		return err
+	}
+	s.plan.After = max(s.plan.After, s.round.Round)
+	return nil
+}
+
+// take gets one reply as its blob, and answers whether Python must keep it.
+func (s *flowerServer) take(r *request) (keep bool, err error) {
+	var o struct {
+		Applicant int
+		Again     bool
+	}
+	if err := json.Unmarshal(r.Options, &o); err != nil {
+		return false, err
+	}
+	if o.Again {
+		return false, s.round.Return(o.Applicant, r.blob)
+	}
+	return s.round.Take(o.Applicant, r.blob)
+}
+
+// close gives the posts' memory back while nodes train.
+func (s *flowerServer) close(context.Context) {
+	if s.round != nil {
+		s.round = nil
+		go debug.FreeOSMemory()
+	}
+}
+
+// A tripsReply says which blob goes to each applicant, and at the round's end what became of it.
+type tripsReply struct {
+	To        []int           `json:"to"`
+	Wanted    []int           `json:"wanted,omitempty"`
+	Standings []trip.Standing `json:"standings,omitempty"`
+	Failure   string          `json:"failure,omitempty"`
+	Report    *roundReply     `json:"report,omitempty"` // nil if no roster could be made
+	Weights   []float64       `json:"weights,omitempty"`
+	Exposed   []int           `json:"exposed,omitempty"`
+	Ended     bool            `json:"ended"`
+}
+
+func (t *tripsReply) describe(s *flowerServer, result *engine.Result, failure error) {
+	t.Ended, t.Standings = true, s.round.Standings()
+	if failure != nil {
+		t.Failure = failure.Error()
+	}
+	r := s.round.Roster
+	if r == nil {
+		return
+	}
+	var names []string
+	for _, client := range r.Clients {
+		names, t.Weights = append(names, client.Name), append(t.Weights, cmp.Or(client.Weight, 1))
+	}
+	t.Exposed = r.Exposed()
+	told := report.NewRound(trip.Configs(r), result, names, s.plan.Dim, time.Since(s.start))
+	told.Round, told.Roster = s.round.Round, r.Fingerprint()
+	t.Report = &roundReply{Round: told}
+	for i, longer := range result.Longer {
+		next := s.bounds[i].Next(longer, len(result.Accepted), trip.Malicious(r))
+		t.Report.Bounds = append(t.Report.Bounds, next)
+	}
+	t.Report.NoteBounds(t.Report.Bounds)
+}
