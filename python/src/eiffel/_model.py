@@ -105,9 +105,12 @@ class ModelLayout(Structure):
 
     def advance(self, base: Arrays, mean: Vector) -> Arrays:
         """Returns the model after a round with this mean update. Integers and booleans stay as they are."""
+        return self.settle(base, {key: base[key] + change for key, change in self._pieces(mean).items()})
+
+    def settle(self, base: Arrays, moved: Arrays) -> Arrays:
+        """Returns the model with some tensors replaced, in their own types and with no negative variance."""
         after = dict(base)
-        for key, change in self._pieces(mean).items():
-            values = base[key] + change
+        for key, values in moved.items():
             if key in self.variances:
                 values = np.maximum(values, np.maximum(base[key], 0) * _LEAST_KEPT)
             after[key] = self._narrow(key, np.asarray(values))

@@ -1,0 +1,146 @@
+"""A node's side. The engine decides what to answer; this keeps its state and carries its bytes."""
+
+from __future__ import annotations
+
+import functools
+import os
+import tempfile
+from collections.abc import Callable
+from logging import ERROR, WARNING
+from typing import Any
+
+import numpy as np
+from flwr.app import Array, ArrayRecord, ConfigRecord, Context, Error, Message, MessageType, RecordDict
+from flwr.common.constant import ErrorCode
+from flwr.common.logger import log
+from numpy.typing import NDArray
+
+from .._bridge import Party, Request
+from .._errors import EiffelError
+from ._records import CARRIED, OPENING, Opening, as_array, carried, carry, declared_weight, decode, digest, only_model
+
+App = Callable[[Message, Context], Message]
+
+# In Context.state:
+_SAVED = "eiffel.saved"  # the engine's state and its last post; with a roster they are on the disk
+_UPDATE = "eiffel.update"  # until the terms come
+_OPENED = "eiffel.opened"  # the hash of the round's first message
+_FIRST_REPLY = "eiffel.reply/"  # and then each record's name
+
+
+class _Refusal(Exception):
+    """Its text goes to the server."""
+
+
+def eiffel_mod(message: Message, context: Context, call_next: App) -> Message:
+    """Keeps the trained model on the node, and takes part in the round that sums it.
+
+    Put it first among the mods. It refuses to train for a server that does not use eiffel, and it lets
+    no other reply carry arrays. With `eiffel-roster` and `eiffel-key` in the node's configuration,
+    it takes part only under that roster.
+    """
+    try:
+        if message.metadata.message_type.partition(".")[0] != MessageType.TRAIN:
+            return _without_arrays(call_next(message, context))
+        if (data := carried(message.content)) is not None:
+            return Message(RecordDict({CARRIED: carry(_answer(data, context))}), reply_to=message)
+        if OPENING in message.content.config_records:
+            return _open(message, context, call_next)
+        raise _Refusal("this node sends no model in the clear: the server must use EiffelStrategy or EiffelWorkflow")
+    except (_Refusal, EiffelError) as refusal:  # a simulation drops the state of an app that raises
+        log(ERROR, "eiffel: %s", refusal)
+        return Message(Error(ErrorCode.MOD_FAILED_PRECONDITION, f"eiffel: {refusal}"), reply_to=message)
+
+
+def _without_arrays(reply: Message) -> Message:
+    if reply.has_content() and any(reply.content.array_records.values()):
+        raise _Refusal("this node sends no arrays in the clear")
+    return reply
+
+
+def _open(message: Message, context: Context, call_next: App) -> Message:
+    state, settings, hashed = context.state, _settings(context), digest(message, context)
+    if state.config_records.get(_OPENED, ConfigRecord()).get("digest") == hashed:
+        kept = {name.removeprefix(_FIRST_REPLY): state[name] for name in state if name.startswith(_FIRST_REPLY)}
+        return Message(RecordDict(kept), reply_to=message)
+
+    opening = Opening.read(message.content.config_records[OPENING])
+    content, update = RecordDict(), None
+    if opening.trains:
+        given = dict(only_model(message.content, "a training message"))  # the app may empty the record
+        message.content = RecordDict({name: record for name, record in message.content.items() if name != OPENING})
+        reply = call_next(message, context)
+        if reply.has_error():
+            return reply
+        content = RecordDict({name: r for name, r in reply.content.items() if not isinstance(r, ArrayRecord)})
+        if declared_weight(content, opening.weighted_by) != 0:
+            update = _subtract(only_model(reply.content, "a training reply"), given, opening)
+
+    options = settings | {"Context": "" if update is None else hashed}
+    content[CARRIED] = carry(_trip("greet", options, context))
+    for name in [name for name in state if name.startswith(_FIRST_REPLY)]:
+        del state[name]
+    state.update({_FIRST_REPLY + name: record for name, record in content.items()})
+    state[_OPENED] = ConfigRecord({"digest": hashed})
+    if update is not None:
+        state[_UPDATE] = ArrayRecord({hashed: update})
+    return Message(content, reply_to=message)
+
+
+def _subtract(trained: ArrayRecord, given: dict[str, Array], opening: Opening) -> Array:
+    base = decode(given)
+    parts = opening.layout(base).update(decode(trained), base, "the trained model")
+    dtype = np.result_type(*parts)
+    data = b"".join(np.ascontiguousarray(part, dtype).reshape(-1).data for part in parts)
+    return Array(dtype.name, (len(data) // dtype.itemsize,), "eiffel.bytes", data)
+
+
+def _answer(message: bytes, context: Context) -> bytes:
+    options, update = _settings(context), None
+    for hashed, array in context.state.array_records.get(_UPDATE, ArrayRecord()).items():
+        options["Context"], update = hashed, np.frombuffer(array.data, array.dtype)
+    return _trip("answer", options, context, message, update)
+
+
+def _trip(
+    call: str, options: dict[str, Any], context: Context, message: bytes = b"", update: NDArray[Any] | None = None
+) -> bytes:
+    """Returns a post once the state that came with it has replaced the last one."""
+    saved = None if "Roster" in options else context.state.array_records.get(_SAVED)
+    before, post = (b"", b"") if saved is None else (saved["state"].data, saved["post"].data)
+    needed = post if saved is not None and "needs-post" in saved else b""
+    request = Request(call, options | {"State": len(before), "Post": len(needed)}, blob=(before, needed, message))
+    if update is not None:
+        request = request._replace(dim=len(update), updates=[[update]], wide=update.dtype != np.float32)
+    answer, _ = _engine(os.getpid())._call(request)
+    if answer["moved"]:
+        after, post = answer["blobs"]
+        context.state.pop(_UPDATE, None)
+        if "Roster" not in options:
+            parts = {"state": after, "post": post} | ({"needs-post": b"1"} if answer["needs_post"] else {})
+            context.state[_SAVED] = ArrayRecord({name: as_array(data) for name, data in parts.items()})
+    if answer["note"]:
+        log(WARNING, "eiffel: this node only holds shares, and its update is not in the round: %s", answer["note"])
+    if answer["failure"]:
+        raise _Refusal(answer["failure"])
+    return post
+
+
+def _settings(context: Context) -> dict[str, Any]:
+    given = {name: context.node_config.get(f"eiffel-{name}") for name in ("roster", "key", "state")}
+    if all(value is None for value in given.values()):
+        user = os.getuid() if hasattr(os, "getuid") else "user"  # on Windows each has its own folder
+        return {"Spent": os.path.join(tempfile.gettempdir(), f"eiffel-spent-{user}")}
+    if not (given["roster"] and given["key"]):
+        raise _Refusal("this node's configuration must have both eiffel-roster and eiffel-key, or neither")
+    roster, key, folder = (os.path.expanduser(str(value or "")) for value in given.values())
+    return {"Roster": roster, "Key": key, "Dir": folder}
+
+
+@functools.cache
+def _engine(_process: int) -> Party:
+    """One serves all the messages that a process gets, for any node.
+
+    That is often only one, for which a collection and a second thread cost more than they save.
+    """
+    return Party("flower-client", {}, {"GOMAXPROCS": "1", **os.environ, "GOGC": "off"})

@@ -1,0 +1,87 @@
+"""What the server and the mod put in Flower's records."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from flwr.app import Array, ArrayRecord, ConfigRecord, Context, Message, RecordDict
+
+from .._model import ModelLayout
+
+OPENING = "eiffel.opening"  # a ConfigRecord, beside the ordinary training message
+CARRIED = "eiffel.bytes"  # an ArrayRecord, since Flower chunks those
+_VERSION = 1
+
+
+def as_array(data: bytes) -> Array:
+    return Array("uint8", (len(data),), "eiffel.bytes", data)
+
+
+def carry(data: bytes) -> ArrayRecord:
+    return ArrayRecord({"bytes": as_array(data)})
+
+
+def carried(content: RecordDict) -> bytes | None:
+    record = content.array_records.get(CARRIED)
+    return record["bytes"].data if record is not None and "bytes" in record else None
+
+
+@dataclass(frozen=True)
+class Opening:
+    """How a node is to read its model. One that does not train only holds shares."""
+
+    nonce: str  # tells a new round from a repeated message
+    trains: bool
+    weighted_by: str
+    buffers: list[str] | None
+    variances: list[str] | None
+    ties: dict[str, str]
+
+    def record(self) -> ConfigRecord:
+        return ConfigRecord({"version": _VERSION, "json": json.dumps(asdict(self))})
+
+    @staticmethod
+    def read(record: ConfigRecord) -> Opening:
+        if record.get("version") != _VERSION:
+            raise ValueError("the server and this node have releases of eiffel that do not work together")
+        return Opening(**json.loads(str(record["json"])))
+
+    def layout(self, model: Mapping[str, Any]) -> ModelLayout:
+        if unknown := {*self.ties, *self.ties.values()} - model.keys():
+            raise ValueError(f"the model has no tensor {unknown.pop()!r}")
+        return ModelLayout(model, self.buffers, self.variances, self.ties)
+
+
+def only_model(content: RecordDict, whose: str) -> ArrayRecord:
+    if len(content.array_records) != 1:
+        raise ValueError(f"{whose} must have one ArrayRecord, the model, and it has {len(content.array_records)}")
+    return next(iter(content.array_records.values()))
+
+
+def decode(model: Mapping[str, Array]) -> dict[str, Any]:
+    return {key: array.numpy() for key, array in model.items()}
+
+
+def declared_weight(content: RecordDict, key: str) -> float | None:
+    for record in content.metric_records.values():
+        if isinstance(weight := record.get(key), (int, float)):
+            return weight
+    return None
+
+
+def digest(message: Message, context: Context) -> str:
+    """Hashes all that the server has given a node to train on, and that should be the same for all."""
+    content = message.content
+    arrays = [
+        (name, key, array.dtype, list(array.shape), array.stype, hashlib.sha256(array.data).hexdigest())
+        for name, record in sorted(content.array_records.items())
+        for key, array in record.items()  # in order, since an app may load them as a list
+    ]
+    records: list[Mapping[str, Mapping[str, object]]] = [content.config_records, content.metric_records]
+    values = [[(name, sorted(record.items())) for name, record in sorted(kind.items())] for kind in records]
+    metadata = message.metadata.message_type, message.metadata.group_id
+    return hashlib.sha256(ascii((metadata, arrays, values, sorted(context.run_config.items()))).encode()).hexdigest()
