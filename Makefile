@@ -9,7 +9,7 @@ APIDIFF := $(TOOLS)/apidiff
 ON_KERNELS := ./ff ./ntt ./gao ./feldman ./snip ./predicate ./engine ./ff/internal/keystream \
 	./internal/gaussian ./internal/pad ./internal/quantise ./internal/bench/brea
 
-.PHONY: test torch lint types tiers race arm64 cross releases fuzz mutants samples peers dist dist-check
+.PHONY: test torch lint types tiers race arm64 cross releases fuzz mutants samples peers dist dist-check flower-runs flower-compare
 
 # File tests compare with the real NumPy and safetensors. Python's tests run on the installed wheel.
 test: $(VENV)/installed
@@ -81,6 +81,17 @@ dist: $(VENV)/installed
 dist-check: $(VENV)/installed
 	scripts/dist-check.sh $(VENV)/bin/python
 
+# examples/flower in Flower's simulation, and with a SuperLink and five SuperNodes. It takes minutes.
+flower-runs: $(VENV)/installed
+	$(PIP) -r requirements-dev.txt 'flwr[simulation]'
+	$(PIP) --no-deps --force-reinstall ./python
+	cd python && EIFFEL_TEST_FLOWER_RUNS=1 $(VENV)/bin/python -m pytest -q tests/test_flower_runs.py
+
+# The table of docs/flower.md.
+flower-compare: $(VENV)/installed
+	$(PIP) --no-deps --force-reinstall ./python
+	$(VENV)/bin/python python/flower_compare.py
+
 # A count of inputs. With a duration, Go can report its own deadline as a failure.
 FUZZTIME := 50000x
 fuzz:
@@ -90,7 +101,7 @@ fuzz:
 
 # Writes the samples of version 2 again. Once a release has that version, they must not change.
 samples:
-	go test -count=1 ./predicate ./engine ./internal/board ./internal/board/signed -run 'Sample' -update
+	go test -count=1 ./predicate ./engine ./internal/board ./internal/board/signed ./cmd/internal/trip -run 'Sample' -update
 
 # Compiles the clients without one defence at a time, and requires the explorer to notice.
 mutants:
