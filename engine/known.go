@@ -20,6 +20,7 @@ type known struct {
 	query             int
 	present, previous [][]ff.Element       // each query's weights on y, in order
 	owned             map[int][]ff.Element // those that only the present query has, by first wire
+	spare             []ff.Element         // room for more
 }
 
 // A term is one query's weights on a part of one block.
@@ -61,7 +62,7 @@ func (k *known) addOnPadded(first int, weights []ff.Element) {
 	if i := len(k.present); i < len(k.previous) && slices.Equal(k.previous[i], weights) {
 		weights = k.previous[i]
 	} else {
-		weights = slices.Clone(weights)
+		weights = k.keep(weights)
 		k.owned[first] = weights
 	}
 	k.present = append(k.present, weights)
@@ -70,6 +71,18 @@ func (k *known) addOnPadded(first int, weights []ff.Element) {
 		k.tiles[tile] = append(k.tiles[tile], term{query: k.query, first: first % pad.N, weights: weights[:n]})
 		first, weights = first+n, weights[n:]
 	}
+}
+
+// keep copies weights next to the last ones. Every y streams through them all, which is far quicker
+// in huge pages.
+func (k *known) keep(weights []ff.Element) []ff.Element {
+	const mostAtOnce = 1 << 21
+	if len(k.spare) < len(weights) {
+		k.spare = machine.Make[ff.Element](max(len(weights), min(len(k.tiles)*pad.N, mostAtOnce)))
+	}
+	kept := k.spare[:copy(k.spare, weights)]
+	k.spare = k.spare[len(kept):]
+	return kept
 }
 
 func (k *known) end(ff.Element) {
