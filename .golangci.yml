@@ -10,6 +10,7 @@ linters:
         kernels:
           list-mode: lax
           files: ["${config-path}/ff/asm/*.go", "!$test"]
+          allow: [github.com/eiffel/eiffel/internal/raw]
           deny:
             - { pkg: github.com/eiffel/eiffel, desc: the kernels stand alone }
         field:

@@ -37,7 +37,8 @@ func newDriver(t *testing.T, config engine.Config, updates [][]float64, before f
 }
 
 func (d *driver) check(err error) {
-	if d.Helper(); err != nil {
+	d.Helper()
+	if err != nil {
 		d.Fatal(err)
 	}
 }
@@ -85,7 +86,8 @@ func (d *driver) runThrough(step engine.Step) {
 	}
 	for {
 		open := d.server.Step()
-		if d.close(); open >= step {
+		d.close()
+		if open >= step {
 			return
 		}
 		for _, err := range d.deliver(nil) {

@@ -161,7 +161,8 @@ func TestARefusedPaddedUpdateLeavesNothing(t *testing.T) {
 	d.runThrough(engine.StepAggregate)
 	result := d.server.Result()
 	for j, off := range result.Sum {
-		if off -= updates[0][j] + updates[1][j] + updates[2][j] + updates[3][j]; math.Abs(off) > errorBound(result) {
+		off -= updates[0][j] + updates[1][j] + updates[2][j] + updates[3][j]
+		if math.Abs(off) > errorBound(result) {
 			t.Fatalf("coordinate %d is off by %g", j, off)
 		}
 	}

@@ -197,7 +197,8 @@ func TestClassicCheckStringAgainstBig(t *testing.T) {
 		}
 	}
 	powers.Data[4] = ff.Element{}
-	if g.Pack(d.check, powers.Data); must(s.Verify(t.Context(), 3, []Claim{d.claim(3)})) == nil {
+	g.Pack(d.check, powers.Data)
+	if must(s.Verify(t.Context(), 3, []Claim{d.claim(3)})) == nil {
 		t.Error("zero passed as a group element")
 	}
 }

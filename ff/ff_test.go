@@ -82,7 +82,8 @@ func TestAgainstBig(t *testing.T) {
 			t.Error("wrong sum")
 		}
 		fast := make([]ff.Element, small)
-		if f.FromInts(fast, ints[:small]); !slices.Equal(fast, all[:small]) {
+		f.FromInts(fast, ints[:small])
+		if !slices.Equal(fast, all[:small]) {
 			t.Error("FromInts differs on integers in [-p, p)")
 		}
 		for i, x := range f.Vandermonde(all[20:22], 37).Row(1) {
@@ -103,7 +104,8 @@ func TestSampleIsRejectionOverCTR(t *testing.T) {
 		block.Encrypt(out[:], counter[:])
 		want = append(want, binary.LittleEndian.Uint64(out[:])%(1<<50), binary.LittleEndian.Uint64(out[8:])%(1<<50))
 	}
-	if want = slices.DeleteFunc(want, func(w uint64) bool { return w >= f.Prime() }); len(want) == 40000 {
+	want = slices.DeleteFunc(want, func(w uint64) bool { return w >= f.Prime() })
+	if len(want) == 40000 {
 		t.Fatal("the test never meets a rejection")
 	}
 	stream := seed.Stream()

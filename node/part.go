@@ -70,7 +70,8 @@ func (p *part) whoIsMissing(h http.Header) ([]any, error) {
 func (p *part) post(ctx context.Context) (delivery []byte, err error) {
 	c := p.call("the server to take the %v post of round %d")
 	c.header = http.Header{headerWait: {"1"}}
-	if c.body, err = p.Post(ctx); err != nil || c.body == nil {
+	c.body, err = p.Post(ctx)
+	if err != nil || c.body == nil {
 		return nil, err
 	}
 	return p.client.link.do(ctx, c)

@@ -77,7 +77,8 @@ func TestManyRoundsLeaveNothingBehind(t *testing.T) {
 		result, errs, err := play(t.Context(), server, clients, node.Round{Predicate: predicate.NormBound(float64(2 * round)), Dim: dim}, func(i int) node.Offer {
 			return node.Offer{Update: append(make([]float64, dim-1), float64(round)+float64(i)/4)}
 		})
-		if err = errors.Join(append(errs, err)...); err != nil || math.Abs(result.Sum[dim-1]-float64(4*round)-1.5) > 4*result.Resolution {
+		err = errors.Join(append(errs, err)...)
+		if err != nil || math.Abs(result.Sum[dim-1]-float64(4*round)-1.5) > 4*result.Resolution {
 			t.Fatal(round, err)
 		}
 		if round == *rounds/5 {

@@ -48,7 +48,8 @@ func answers(s *System, input, proof []ff.Element, challenge ff.Seed) (all []ff.
 func prove(t *testing.T, s *System, input []ff.Element) (proof []ff.Element, accepted bool) {
 	t.Helper()
 	proof, satisfied, err := s.Prove(t.Context(), input, sketchSeed)
-	if accepted = s.Decide(answers(s, input, proof, ff.RandomSeed())); err != nil || accepted != satisfied {
+	accepted = s.Decide(answers(s, input, proof, ff.RandomSeed()))
+	if err != nil || accepted != satisfied {
 		t.Fatalf("the prover says %v and the verifier %v: %v", satisfied, accepted, err)
 	}
 	return proof, accepted

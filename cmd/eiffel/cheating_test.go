@@ -106,7 +106,8 @@ func TestAForkedBoardGetsNoAnswer(t *testing.T) {
 		default: // one half is shown its own signatures, and the other everyone's
 			mu.Lock()
 			defer mu.Unlock()
-			if x.status = http.StatusNoContent; len(seals[0])+len(seals[1]) == d.n {
+			x.status = http.StatusNoContent
+			if len(seals[0])+len(seals[1]) == d.n {
 				delivery := signed.Delivery{Seals: slices.Concat(seals[:1+half]...)}
 				d.cover(&delivery, signed.ConfirmChallenge, []byte{})
 				x.status, x.reply = http.StatusOK, encode(delivery)
@@ -130,7 +131,8 @@ func TestDifferentKeysForDifferentClients(t *testing.T) {
 	var first sync.Once
 	announced := make(chan struct{})
 	early := d.proxy(func(x *exchange) {
-		if x.passTo(other, bytes.NewReader(x.body)); x.isPost && x.status == http.StatusOK {
+		x.passTo(other, bytes.NewReader(x.body))
+		if x.isPost && x.status == http.StatusOK {
 			first.Do(func() { close(announced) })
 		}
 	})
@@ -202,7 +204,8 @@ func TestAFlagThatCitesSomethingElseGetsNoReveal(t *testing.T) {
 			x.pass()
 			x.body = genuine
 		}
-		if x.pass(); x.step != "next" && x.delivers(x.step) {
+		x.pass()
+		if x.step != "next" && x.delivers(x.step) {
 			mu.Lock()
 			records[x.step] = x.delivery().Record
 			mu.Unlock()
@@ -223,7 +226,8 @@ func TestOldRoundsCannotBeReplayedOrRunAgain(t *testing.T) {
 	server := d.server()
 	var old sync.Map
 	recorder := d.proxy(func(x *exchange) {
-		if x.pass(); x.delivers(x.step) {
+		x.pass()
+		if x.delivers(x.step) {
 			old.Store(x.step, x.reply)
 		}
 	})
@@ -232,7 +236,8 @@ func TestOldRoundsCannotBeReplayedOrRunAgain(t *testing.T) {
 
 	replay := func(invitation string) *proxy {
 		return d.proxy(func(x *exchange) {
-			if x.status, x.reply = http.StatusOK, []byte(invitation); x.isPost {
+			x.status, x.reply = http.StatusOK, []byte(invitation)
+			if x.isPost {
 				x.reply = nil
 			} else if reply, _ := old.Load(x.step); x.step != "next" {
 				x.reply = reply.([]byte)
@@ -255,7 +260,8 @@ func TestAServerCannotKeepAClientTooLateForEver(t *testing.T) {
 	t.Parallel()
 	d, round := newLongDeployment(t, 4, 10), 0
 	p := d.proxy(func(x *exchange) {
-		if x.status = http.StatusGone; x.step == "next" {
+		x.status = http.StatusGone
+		if x.step == "next" {
 			round++
 			x.status, x.reply = http.StatusOK, fmt.Appendf(nil, `{"round": %d, "dim": 10}`, round)
 		}

@@ -54,7 +54,8 @@ func (d *deployment) journalLeader(urls string) string {
 
 // Clients never repeat an acknowledged post, and no step can time out, so a round ends only if none was lost.
 func TestTwoServersOnAClusterSurviveTheLossOfTheLeaderAndOfOneServer(t *testing.T) {
-	if t.Parallel(); testing.Short() {
+	t.Parallel()
+	if testing.Short() {
 		t.Skip("slow")
 	}
 	d, second := newDeployment(t, 17, 256, "--cohort-size", "5", "--malicious", "1", "--profile", "compact"), freeAddress()
@@ -85,7 +86,8 @@ func TestTwoServersOnAClusterSurviveTheLossOfTheLeaderAndOfOneServer(t *testing.
 	}
 	for _, r := range a.reports() {
 		r.Resolution *= 16 // the transpose spreads each step over √256 coordinates
-		if d.summed(r); r.Cohorts != 4 {
+		d.summed(r)
+		if r.Cohorts != 4 {
 			t.Error(r.Cohorts)
 		}
 	}
@@ -149,7 +151,8 @@ func TestACohortThatFailsIsLeftOut(t *testing.T) {
 		}
 	}
 	r := server.reports()[0]
-	if d.summed(r, doomed...); len(r.Failed) != 1 || r.Failed[0].Cohort != 1 || !strings.Contains(r.Failed[0].Detail, "2 of 4 remain") {
+	d.summed(r, doomed...)
+	if len(r.Failed) != 1 || r.Failed[0].Cohort != 1 || !strings.Contains(r.Failed[0].Detail, "2 of 4 remain") {
 		t.Error(r.Failed)
 	}
 }

@@ -39,7 +39,8 @@ func TestAClientKilledAtEachStep(t *testing.T) { inEachRound(t, killClientAtEach
 func killClientAtEachStep(t *testing.T, kind string) {
 	for at, step := range quietSteps(kind) {
 		t.Run(step, func(t *testing.T) {
-			if t.Parallel(); testing.Short() && step != "deal" {
+			t.Parallel()
+			if testing.Short() && step != "deal" {
 				t.Skip("slow")
 			}
 			d, victim := newDeployment(t, 6, 10, kind, "--dropouts", "1"), make(chan *process, 1)
@@ -110,18 +111,21 @@ func retryEachPost(t *testing.T, kind string) {
 	server.logs("listening")
 	p := d.proxy(func(x *exchange) {
 		if x.isPost {
-			if tries[x.step]++; tries[x.step] == 1 {
+			tries[x.step]++
+			if tries[x.step] == 1 {
 				x.breakOff()
 				return
 			}
 		}
-		if x.pass(); x.isPost && tries[x.step] == 2 {
+		x.pass()
+		if x.isPost && tries[x.step] == 2 {
 			x.status = 0
 		}
 	})
 	d.clients(3, 1, d.address)
 	d.client(3, 1, p.address).succeeds()
-	if d.summed(server.reports()[0]); len(p.posters("aggregate")) != 1 {
+	d.summed(server.reports()[0])
+	if len(p.posters("aggregate")) != 1 {
 		t.Error("the client did not stay to the end")
 	}
 }
@@ -136,7 +140,8 @@ func killServerAtEachStep(t *testing.T, kind string) {
 	var mu sync.Mutex
 	server, killed, records := d.server("-o", "sum.npy"), map[string]bool{}, map[string][]byte{}
 	p := d.proxy(func(x *exchange) {
-		if x.pass(); x.status != http.StatusOK || x.step == "next" {
+		x.pass()
+		if x.status != http.StatusOK || x.step == "next" {
 			return
 		}
 		mu.Lock()
@@ -173,7 +178,8 @@ func TestAResultOutlivesAFailureToReportIt(t *testing.T) {
 	server.logs("listening")
 	d.check(os.Remove(d.path("out")))
 	d.clients(4, 1, d.address)
-	if server.failsWith("the result is kept"); !strings.Contains(server.stdout.String(), "Accepted 4 of 4 updates. Their sum could not be written") {
+	server.failsWith("the result is kept")
+	if !strings.Contains(server.stdout.String(), "Accepted 4 of 4 updates. Their sum could not be written") {
 		t.Error(server.stdout.String())
 	}
 	d.summed(d.server().reports()[0])
@@ -214,12 +220,14 @@ func TestAFullDiskIsAClearErrorAndTheRoundResumes(t *testing.T) {
 	t.Cleanup(func() { _ = exec.Command("umount", "-l", d.path("board")).Run() })
 	var acknowledged atomic.Int32
 	server, p := d.server(), d.proxy(func(x *exchange) {
-		if x.pass(); x.isPost && x.step == "deal" && x.status == http.StatusOK {
+		x.pass()
+		if x.isPost && x.step == "deal" && x.status == http.StatusOK {
 			acknowledged.Add(1)
 		}
 	})
 	d.clients(4, 1, p.address)
-	if server.failsWith("the disk is full"); acknowledged.Load() > 2 {
+	server.failsWith("the disk is full")
+	if acknowledged.Load() > 2 {
 		t.Errorf("%d posts of 2 MB were acknowledged", acknowledged.Load())
 	}
 	d.check(exec.Command("mount", "-o", "remount,size=100m", d.path("board")).Run())

@@ -92,7 +92,8 @@ func freeAddress() string {
 }
 
 func (d *deployment) check(err error) {
-	if d.Helper(); err != nil {
+	d.Helper()
+	if err != nil {
 		d.Fatal(err)
 	}
 }
@@ -158,7 +159,8 @@ func (d *deployment) startProgram(program string, args ...string) *process {
 	}
 	p.wait = sync.OnceValue(p.cmd.Wait)
 	d.Cleanup(func() {
-		if p.kill(); d.Failed() && (d.n <= 20 || args[0] == "server") {
+		p.kill()
+		if d.Failed() && (d.n <= 20 || args[0] == "server") {
 			d.Logf("%v\n%s%s", args, &p.stdout, &p.stderr)
 		}
 	})
@@ -172,14 +174,16 @@ func (p *process) kill() {
 }
 
 func (p *process) succeeds() string {
-	if p.Helper(); p.wait() != nil {
+	p.Helper()
+	if p.wait() != nil {
 		p.Fatalf("%v: %v\n%s", p.cmd.Args, p.wait(), &p.stderr)
 	}
 	return p.stdout.String()
 }
 
 func (p *process) failsWith(text string) {
-	if p.Helper(); p.wait() == nil || !strings.Contains(p.stderr.String(), text) {
+	p.Helper()
+	if p.wait() == nil || !strings.Contains(p.stderr.String(), text) {
 		p.Errorf("%v: want %q, got %v\n%s", p.cmd.Args, text, p.wait(), &p.stderr)
 	}
 }

@@ -92,7 +92,8 @@ func joinWithAnotherContext(t *testing.T, kind string) {
 	d.clients(5, 1, d.address)
 	d.client(5, 1, d.address, "--context", "another model").failsWith("its context differs")
 	r := server.reports()[0]
-	if d.summed(r, 5); !strings.Contains(r.Rejected[0].Reason, "context") {
+	d.summed(r, 5)
+	if !strings.Contains(r.Rejected[0].Reason, "context") {
 		t.Error(r.Rejected)
 	}
 	d.server()

@@ -56,12 +56,14 @@ func (d *deployment) proxy(handle func(x *exchange)) *proxy {
 	front := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		x := &exchange{proxy: p, request: r, step: path.Base(r.URL.Path), isPost: r.Method == http.MethodPut}
 		x.client = slices.IndexFunc(d.roster.Clients(), func(c node.Party) bool { return c.Key.Equal(r.TLS.PeerCertificates[0].PublicKey) })
-		if x.body, _ = io.ReadAll(r.Body); x.isPost {
+		x.body, _ = io.ReadAll(r.Body)
+		if x.isPost {
 			p.mu.Lock()
 			p.posts[x.step] = append(p.posts[x.step], x.client)
 			p.mu.Unlock()
 		}
-		if handle(x); x.status == 0 {
+		handle(x)
+		if x.status == 0 {
 			panic(http.ErrAbortHandler)
 		}
 		w.Header().Set("Content-Length", strconv.Itoa(len(x.reply)))

@@ -53,7 +53,8 @@ func (m *Modulus) Sift(dst []uint64, random []byte) int {
 	kept, mask := 0, uint64(1)<<m.bits-1
 	for read := 0; read < len(dst); read++ {
 		n := m.siftFast(dst[kept:], random[8*read:])
-		if kept, read = kept+n, read+n; read == len(dst) {
+		kept, read = kept+n, read+n
+		if read == len(dst) {
 			break
 		}
 		if w := binary.LittleEndian.Uint64(random[8*read:]) & mask; w < m.p {

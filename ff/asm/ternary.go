@@ -46,7 +46,8 @@ func (z ternaryBytes) each(words []uint64, copyBack bool, visit func(words []uin
 	}
 	if rest := words[whole:]; len(rest) > 0 {
 		padded := append(make([]uint64, 0, tileColumns), rest...)[:tileColumns]
-		if draw(padded); copyBack {
+		draw(padded)
+		if copyBack {
 			copy(rest, padded)
 		}
 	}

@@ -108,7 +108,8 @@ func (s *sweep) forwardFrom(data []uint64, first, size int) {
 			pass = s.forwardTwo
 		}
 		pass(s.m, data, s.table, first, size/2)
-		if first, size = first*ways, size/ways; len(data) > cachedWords {
+		first, size = first*ways, size/ways
+		if len(data) > cachedWords {
 			for i := range ways {
 				s.forwardFrom(data[i*size:][:size], first+i, size)
 			}

@@ -137,7 +137,8 @@ type stopAfter struct {
 }
 
 func (s stopAfter) Err() error {
-	if *s.polls--; *s.polls < 0 {
+	*s.polls--
+	if *s.polls < 0 {
 		return context.Canceled
 	}
 	return nil

@@ -132,7 +132,8 @@ func (b *table) read(place int, delivery []byte) {
 	if int64(len(delivery)) > p.Limit() {
 		b.Errorf("a %v delivery of %d bytes is over the limit, %d", p.Stage(), len(delivery), p.Limit())
 	}
-	if b.errs[place] = p.Read(tamper.As(tamper.With(b.Context(), b.plan), place), delivery); b.errs[place] != nil {
+	b.errs[place] = p.Read(tamper.As(tamper.With(b.Context(), b.plan), place), delivery)
+	if b.errs[place] != nil {
 		b.parts[place] = nil
 	}
 }

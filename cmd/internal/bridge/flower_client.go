@@ -37,7 +37,8 @@ type tripReply struct {
 
 func (c *flowerClient) call(ctx context.Context, r *request) (any, []float64, error) {
 	// Python starts the process with no collector, since a deployed node's answers once and ends.
-	if c.calls++; c.calls == 2 {
+	c.calls++
+	if c.calls == 2 {
 		debug.SetGCPercent(100)
 	}
 	var o tripOptions

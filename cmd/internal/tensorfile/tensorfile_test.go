@@ -91,7 +91,8 @@ func TestFilesFromTheRealLibraries(t *testing.T) {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
 		_, err := OpenUpdates(paths)
-		if runtime.ReadMemStats(&after); err == nil || !strings.Contains(err.Error(), name+": ") || !strings.Contains(err.Error(), want) || after.TotalAlloc-before.TotalAlloc > 1<<22 {
+		runtime.ReadMemStats(&after)
+		if err == nil || !strings.Contains(err.Error(), name+": ") || !strings.Contains(err.Error(), want) || after.TotalAlloc-before.TotalAlloc > 1<<22 {
 			t.Errorf("%s: want %q, got %v", name, want, err)
 		}
 	}

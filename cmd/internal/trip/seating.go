@@ -37,7 +37,8 @@ func admit(applicants []Applicant, r *roster.Roster) []*guest {
 	guests, taken := make([]*guest, len(applicants)), map[string]bool{}
 	for i, a := range applicants {
 		g := &guest{Applicant: a}
-		if g.greeting, g.out = parseGreeting(a.Greeting); g.out == nil {
+		g.greeting, g.out = parseGreeting(a.Greeting)
+		if g.out == nil {
 			g.out = g.check(r, taken)
 		}
 		guests[i] = g

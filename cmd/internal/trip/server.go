@@ -54,7 +54,8 @@ func NewServer(ctx context.Context, plan Plan, applicants []Applicant) (*Server,
 	s := &Server{Roster: plan.Roster, guests: admit(applicants, plan.Roster)}
 	s.invitation = invitation{dim: plan.Dim, context: commonContext(s.guests), clip: plan.Clip}
 	if plan.Roster == nil {
-		if s.Roster, s.failure = draftRoster(s.guests, plan); s.failure != nil {
+		s.Roster, s.failure = draftRoster(s.guests, plan)
+		if s.failure != nil {
 			return s, unlessTooFew(s.failure)
 		}
 		s.invitation.roster = s.Roster.Bytes()
@@ -66,7 +67,8 @@ func NewServer(ctx context.Context, plan Plan, applicants []Applicant) (*Server,
 			g.seat, g.seated = s.Roster.Seat(g.key)
 		}
 	}
-	if s.failure = s.enoughDealers(); s.failure != nil {
+	s.failure = s.enoughDealers()
+	if s.failure != nil {
 		return s, nil
 	}
 	for c := range s.Roster.Cohorts {

@@ -434,7 +434,8 @@ func TestOneClientCannotUseUpTheRoundNumbers(t *testing.T) {
 	if err := os.WriteFile(filepath.Join(f.sites[0].dir, "history"), []byte(history), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if f.sums(0); f.server.Round != 1 {
+	f.sums(0)
+	if f.server.Round != 1 {
 		t.Errorf("it is round %d", f.server.Round)
 	}
 }
@@ -461,7 +462,8 @@ func TestCohortsGoSideBySide(t *testing.T) {
 	f := newFederation(t, 12, engine.Secure(), false)
 	f.plan.Thresholds = cohort.Thresholds{Size: 6, Malicious: new(1)}
 	f.sites[4].offer.Update[0] = 3
-	if f.sums(4); len(f.server.Roster.Cohorts) != 2 {
+	f.sums(4)
+	if len(f.server.Roster.Cohorts) != 2 {
 		t.Error("there are not two cohorts")
 	}
 }

@@ -58,7 +58,8 @@ func (w width) newStream(key, counter [16]byte) Stream {
 func (s *counterMode) Fill(b []byte) {
 	for {
 		n := copy(b, s.spare[groupSize-s.unread:])
-		if b, s.unread = b[n:], s.unread-n; len(b) == 0 {
+		b, s.unread = b[n:], s.unread-n
+		if len(b) == 0 {
 			return
 		}
 		if whole := len(b) / groupSize * groupSize; whole > 0 {

@@ -39,7 +39,8 @@ func checkStream(t *testing.T, start constructor) {
 		got := bytes.Repeat([]byte{0xaa}, len(want))
 		for at := 0; at < len(got); {
 			end := min(len(got), at+rng.IntN(1<<rng.IntN(12)))
-			if s.Fill(got[at:end]); end < len(got) && got[end] != 0xaa {
+			s.Fill(got[at:end])
+			if end < len(got) && got[end] != 0xaa {
 				t.Fatal("it wrote past the end")
 			}
 			at = end

@@ -50,7 +50,8 @@ func (s *Store) connect(o Options) (err error) {
 		}
 		return fmt.Errorf("cannot connect to NATS: %w", err)
 	}
-	if s.js, err = jetstream.New(s.conn); err != nil || !s.Shared() {
+	s.js, err = jetstream.New(s.conn)
+	if err != nil || !s.Shared() {
 		return err
 	}
 	const elections = "$JS.EVENT.ADVISORY.STREAM.LEADER_ELECTED."

@@ -72,7 +72,8 @@ func TestAWriteThatACrashCutOffIsNotDamage(t *testing.T) {
 		for _, data := range torn {
 			check(t, os.WriteFile(path, data, 0o600))
 			word, _, err := must(openArchive(dir, "eiffel-test")).Latest(t.Context(), "result")
-			if err = errors.Join(err, inspect(dir, discard)); err != nil || word != "1" {
+			err = errors.Join(err, inspect(dir, discard))
+			if err != nil || word != "1" {
 				t.Fatal(cut, word, err)
 			}
 		}

@@ -46,7 +46,8 @@ func startEmbedded(dir string, log *slog.Logger) (e *embedded, err error) {
 		return nil, errors.Join(err, e.lock.Unlock())
 	}
 	e.server.SetLogger(e, false, false)
-	if e.server.Start(); e.failed.Err() != nil || !e.server.ReadyForConnections(time.Minute) {
+	e.server.Start()
+	if e.failed.Err() != nil || !e.server.ReadyForConnections(time.Minute) {
 		err := e.explain(errors.New("NATS did not start"))
 		e.stop()
 		return nil, err

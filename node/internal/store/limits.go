@@ -88,7 +88,8 @@ func (l limits) reserve(kind string, create func(maxBytes int64) error) error {
 	}
 	for {
 		err := create(size)
-		if size /= 2; !isOutOfRoom(err) || size < leastReservation {
+		size /= 2
+		if !isOutOfRoom(err) || size < leastReservation {
 			return err
 		}
 	}

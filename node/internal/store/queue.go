@@ -67,7 +67,8 @@ func (q *Queue) Take(ctx context.Context) (t Task, err error) {
 		if err != nil {
 			<-limited.Done() // a cluster in trouble is not asked again at once
 		}
-		if cancel(); err == nil {
+		cancel()
+		if err == nil {
 			if _, err := fmt.Sscan(string(t.message.Data()), &t.Round, &t.Cohort); err == nil {
 				return t, nil
 			}

@@ -32,5 +32,5 @@ def split(folder: Path, sizes: Iterable[float], seed: int) -> tuple[list[Shard],
 @torch.no_grad()
 def accuracy(model: nn.Module, images: Tensor, labels: Tensor) -> float:
     model.eval()
-    guesses = torch.cat([model(batch).argmax(1) for batch in images.split(500)])
+    guesses = torch.cat([model(batch).argmax(1) for batch in torch.split(images, 500)])
     return float((guesses == labels).float().mean())
