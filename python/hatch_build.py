@@ -17,7 +17,7 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 from packaging.tags import platform_tags
 
-COMMAND = "./cmd/eiffel"
+COMMANDS = ("./cmd/eiffel", "./cmd/internal/eiffel-node")
 SDIST_MODULE = "go"  # the sdist's folder for the Go module
 
 # On Linux the command is static, so any C library will do. Go needs kernel 3.2, which the
@@ -60,7 +60,7 @@ class Go:
 
     def linked_packages(self) -> list[dict[str, Any]]:
         fields = ",".join(("Dir", "Module", *SOURCE_KINDS))
-        objects = self.run("list", "-buildvcs=false", "-deps", f"-json={fields}", COMMAND)
+        objects = self.run("list", "-buildvcs=false", "-deps", f"-json={fields}", *COMMANDS)
         packages: list[dict[str, Any]] = json.loads("[" + objects.replace("}\n{", "},{") + "]")
         return packages
 
@@ -169,8 +169,8 @@ class GoBuildHook(BuildHookInterface):  # type: ignore[type-arg]
             raise RuntimeError(f"EIFFEL_TARGET is {chosen!r}: choose from {', '.join(PLATFORMS)}")
         target = chosen or own_target()
         go = Go(module, target)
-        binary = Path(self._scratch.name, "eiffel" + go.run("env", "GOEXE"))
-        go.run("build", "-trimpath", "-buildvcs=false", "-ldflags=-s -w", "-o", str(binary), COMMAND)
+        binaries = [Path(self._scratch.name, Path(command).name + go.run("env", "GOEXE")) for command in COMMANDS]
+        go.run("build", "-trimpath", "-buildvcs=false", "-ldflags=-s -w", "-o", self._scratch.name, *COMMANDS)
 
         notices = find_notices(go)
         if missing := unlicensed(notices):
@@ -182,6 +182,6 @@ class GoBuildHook(BuildHookInterface):  # type: ignore[type-arg]
         joined = Path(self._scratch.name, "THIRD_PARTY_NOTICES")
         joined.write_bytes(join_notices(notices))
 
-        build_data.update(pure_python=False, tag=f"py3-none-{platform_tag(target, binary)}")
-        for path in (binary, joined, module / "LICENSE"):
+        build_data.update(pure_python=False, tag=f"py3-none-{platform_tag(target, binaries[0])}")
+        for path in (*binaries, joined, module / "LICENSE"):
             build_data["force_include"][str(path)] = f"eiffel_bin/{path.name}"

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 
+	"github.com/eiffel/eiffel/cmd/internal/pipe"
 	"github.com/eiffel/eiffel/cmd/internal/report"
 	"github.com/eiffel/eiffel/cmd/internal/tensorfile"
 	"github.com/eiffel/eiffel/internal/machine"
@@ -16,7 +17,7 @@ type client struct {
 	config node.ClientConfig
 }
 
-func openClient(r *request) (party, any, error) {
+func openClient(r *pipe.Request) (pipe.Party, any, error) {
 	var o struct {
 		identity
 		Config node.ClientConfig
@@ -40,7 +41,7 @@ type clientOptions struct {
 	WantSum, Resend bool
 }
 
-func (c client) call(ctx context.Context, r *request) (any, []float64, error) {
+func (c client) Call(ctx context.Context, r *pipe.Request) (any, []float64, error) {
 	var o clientOptions
 	if err := json.Unmarshal(r.Options, &o); err != nil {
 		return nil, nil, err
@@ -48,7 +49,7 @@ func (c client) call(ctx context.Context, r *request) (any, []float64, error) {
 	switch r.Call {
 	case "model":
 		round, model, err := c.Model(ctx)
-		return withBlob{value: map[string]any{"round": round.Round, "context": round.Model}, blob: model}, nil, err
+		return pipe.WithBlob{Value: map[string]any{"round": round.Round, "context": round.Model}, Blob: model}, nil, err
 	case "result":
 		result, err := node.FetchResult(ctx, c.config, o.Number)
 		return resultReply(c.config.Roster, result, err)
@@ -56,12 +57,12 @@ func (c client) call(ctx context.Context, r *request) (any, []float64, error) {
 	return c.round(ctx, r, o)
 }
 
-func (c client) round(ctx context.Context, r *request, o clientOptions) (any, []float64, error) {
-	if len(r.wide) != 1 {
+func (c client) round(ctx context.Context, r *pipe.Request, o clientOptions) (any, []float64, error) {
+	if len(r.Wide) != 1 {
 		return nil, nil, errors.New("a client's request is malformed")
 	}
 	machine.LimitCollector()
-	offer := node.Offer{Update: r.wide[0], Context: o.Context, WantSum: o.WantSum, UnsafeResend: o.Resend}
+	offer := node.Offer{Update: r.Wide[0], Context: o.Context, WantSum: o.WantSum, UnsafeResend: o.Resend}
 	if o.Layout != nil {
 		offer.Accept = func(round node.Invitation) error { return o.Layout.CheckRound(round.Metadata, round.Dim) }
 	}
@@ -72,4 +73,4 @@ func (c client) round(ctx context.Context, r *request, o clientOptions) (any, []
 	return report.NewOutcome(outcome), outcome.Sum, nil
 }
 
-func (c client) close(context.Context) { _ = c.Close() } // all was synced as it was written
+func (c client) Close(context.Context) { _ = c.Client.Close() } // all was synced as it was written

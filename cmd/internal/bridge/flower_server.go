@@ -9,6 +9,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"github.com/eiffel/eiffel/cmd/internal/pipe"
 	"github.com/eiffel/eiffel/cmd/internal/profiles"
 	"github.com/eiffel/eiffel/cmd/internal/report"
 	"github.com/eiffel/eiffel/cmd/internal/trip"
@@ -34,7 +35,7 @@ type needs struct {
 	Dealers int `json:"dealers"`
 }
 
-func openFlowerServer(r *request) (party, any, error) {
+func openFlowerServer(r *pipe.Request) (pipe.Party, any, error) {
 	var o struct {
 		Roster, Profile string
 		cohort.Thresholds
@@ -69,7 +70,7 @@ func openFlowerServer(r *request) (party, any, error) {
 	return s, needs{Nodes: fewest, Dealers: fewest}, nil
 }
 
-func (s *flowerServer) call(ctx context.Context, r *request) (any, []float64, error) {
+func (s *flowerServer) Call(ctx context.Context, r *pipe.Request) (any, []float64, error) {
 	var err error
 	switch {
 	case r.Call == "begin":
@@ -83,7 +84,7 @@ func (s *flowerServer) call(ctx context.Context, r *request) (any, []float64, er
 		err = s.round.Close(ctx)
 	}
 	if err != nil {
-		s.close(ctx)
+		s.Close(ctx)
 		return nil, nil, err
 	}
 	messages, indices, err := s.round.Messages()
@@ -95,17 +96,17 @@ func (s *flowerServer) call(ctx context.Context, r *request) (any, []float64, er
 	if result, failure := s.round.Result(); result != nil {
 		value.describe(s, result, failure)
 		sum = result.Sum
-		s.close(ctx)
+		s.Close(ctx)
 	}
 	blobs := make([][][]byte, len(messages))
 	for i, message := range messages {
 		blobs[i] = [][]byte{message}
 	}
-	return withBlobs{value: value, blobs: blobs}, sum, nil
+	return pipe.WithBlobs{Value: value, Blobs: blobs}, sum, nil
 }
 
-func (s *flowerServer) begin(ctx context.Context, r *request) (err error) {
-	s.close(ctx)
+func (s *flowerServer) begin(ctx context.Context, r *pipe.Request) (err error) {
+	s.Close(ctx)
 	var o struct {
 		conditions
 		Applicants []trip.Applicant
@@ -113,7 +114,7 @@ func (s *flowerServer) begin(ctx context.Context, r *request) (err error) {
 	if err := json.Unmarshal(r.Options, &o); err != nil {
 		return err
 	}
-	if s.plan.Predicate, err = o.build(r.references); err != nil {
+	if s.plan.Predicate, err = o.build(r.Vectors); err != nil {
 		return err
 	}
 	s.plan.Dim, s.bounds, s.start = r.Dim, o.Bounds, time.Now()
@@ -125,7 +126,7 @@ func (s *flowerServer) begin(ctx context.Context, r *request) (err error) {
 }
 
 // take gets one reply as its blob, and answers whether Python must keep it.
-func (s *flowerServer) take(r *request) (keep bool, err error) {
+func (s *flowerServer) take(r *pipe.Request) (keep bool, err error) {
 	var o struct {
 		Applicant int
 		Again     bool
@@ -134,13 +135,13 @@ func (s *flowerServer) take(r *request) (keep bool, err error) {
 		return false, err
 	}
 	if o.Again {
-		return false, s.round.Return(o.Applicant, r.blob)
+		return false, s.round.Return(o.Applicant, r.Bytes)
 	}
-	return s.round.Take(o.Applicant, r.blob)
+	return s.round.Take(o.Applicant, r.Bytes)
 }
 
 // close gives the posts' memory back while nodes train.
-func (s *flowerServer) close(context.Context) {
+func (s *flowerServer) Close(context.Context) {
 	if s.round != nil {
 		s.round = nil
 		go debug.FreeOSMemory()

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"os"
 
+	"github.com/eiffel/eiffel/cmd/internal/pipe"
 	"github.com/eiffel/eiffel/cmd/internal/report"
 	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/node"
@@ -17,7 +18,7 @@ type identity struct {
 	Log              bool
 }
 
-func (o *identity) load(r *request, options any) (roster *node.Roster, key ed25519.PrivateKey, log *slog.Logger, err error) {
+func (o *identity) load(r *pipe.Request, options any) (roster *node.Roster, key ed25519.PrivateKey, log *slog.Logger, err error) {
 	if err = json.Unmarshal(r.Options, options); err == nil {
 		roster, err = node.LoadRoster(o.Roster)
 	}

@@ -7,6 +7,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/eiffel/eiffel/cmd/internal/pipe"
 	"github.com/eiffel/eiffel/cmd/internal/profiles"
 	"github.com/eiffel/eiffel/cmd/internal/report"
 	"github.com/eiffel/eiffel/cmd/internal/resume"
@@ -22,7 +23,7 @@ type server struct {
 	hinted bool
 }
 
-func openServer(ctx context.Context, r *request) (party, any, error) {
+func openServer(ctx context.Context, r *pipe.Request) (pipe.Party, any, error) {
 	var o struct {
 		identity
 		Listen string
@@ -52,7 +53,7 @@ type serverOptions struct {
 	Resume  bool // the bounds are new, so those on the board count
 }
 
-func (s *server) call(ctx context.Context, r *request) (any, []float64, error) {
+func (s *server) Call(ctx context.Context, r *pipe.Request) (any, []float64, error) {
 	var o serverOptions
 	if err := json.Unmarshal(r.Options, &o); err != nil {
 		return nil, nil, err
@@ -65,7 +66,7 @@ func (s *server) call(ctx context.Context, r *request) (any, []float64, error) {
 		return next, nil, err
 	case "model":
 		model, err := s.Model(ctx, o.Number)
-		return withBlob{blob: model}, nil, err
+		return pipe.WithBlob{Blob: model}, nil, err
 	case "result":
 		next, err := s.NextRound(ctx)
 		if err != nil {
@@ -77,14 +78,14 @@ func (s *server) call(ctx context.Context, r *request) (any, []float64, error) {
 	return s.round(ctx, r, o)
 }
 
-func (s *server) round(ctx context.Context, r *request, o serverOptions) (value any, sum []float64, err error) {
+func (s *server) round(ctx context.Context, r *pipe.Request, o serverOptions) (value any, sum []float64, err error) {
 	machine.LimitCollector()
 	if o.Resume {
 		if o.Bounds, err = s.storedBounds(ctx, o); err != nil {
 			return nil, nil, err
 		}
 	}
-	p, err := o.build(r.references)
+	p, err := o.build(r.Vectors)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -95,7 +96,7 @@ func (s *server) round(ctx context.Context, r *request, o serverOptions) (value 
 		Dim:       r.Dim,
 		Context:   o.Context,
 		Metadata:  o.Layout.Metadata(),
-		Model:     r.blob,
+		Model:     r.Bytes,
 		Bounds:    o.Bounds,
 	})
 	if result == nil {
@@ -117,4 +118,4 @@ func (s *server) storedBounds(ctx context.Context, o serverOptions) ([]predicate
 	return resume.Bounds(ctx, s.Server, min(cmp.Or(o.Number, next), next), o.Bounds)
 }
 
-func (s *server) close(ctx context.Context) { s.Shutdown(ctx) }
+func (s *server) Close(ctx context.Context) { s.Shutdown(ctx) }

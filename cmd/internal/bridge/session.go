@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/eiffel/eiffel/cmd/internal/pipe"
 	"github.com/eiffel/eiffel/cmd/internal/profiles"
 	"github.com/eiffel/eiffel/cmd/internal/report"
 	"github.com/eiffel/eiffel/engine"
@@ -21,7 +22,7 @@ type session struct {
 	hinted bool
 }
 
-func openSession(r *request) (party, any, error) {
+func openSession(r *pipe.Request) (pipe.Party, any, error) {
 	var o struct {
 		Clients int
 		cohort.Thresholds
@@ -74,7 +75,7 @@ func (s *session) prepare(p predicate.Predicate, round engine.Round) (hint strin
 	return hint, s.engine.Weigh(round.Weights)
 }
 
-func (s *session) call(ctx context.Context, r *request) (any, []float64, error) {
+func (s *session) Call(ctx context.Context, r *pipe.Request) (any, []float64, error) {
 	var o struct {
 		conditions
 		Weights []float64
@@ -82,7 +83,7 @@ func (s *session) call(ctx context.Context, r *request) (any, []float64, error) 
 	if err := json.Unmarshal(r.Options, &o); err != nil {
 		return nil, nil, err
 	}
-	p, err := o.build(r.references)
+	p, err := o.build(r.Vectors)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -93,9 +94,9 @@ func (s *session) call(ctx context.Context, r *request) (any, []float64, error) 
 	var result *engine.Result
 	start := time.Now()
 	if r.Float64 {
-		result, err = s.engine.Aggregate(ctx, p, r.wide)
+		result, err = s.engine.Aggregate(ctx, p, r.Wide)
 	} else {
-		result, err = s.engine.Aggregate32(ctx, p, r.narrow)
+		result, err = s.engine.Aggregate32(ctx, p, r.Narrow)
 	}
 	if result == nil {
 		return nil, nil, err
@@ -108,4 +109,4 @@ func (s *session) call(ctx context.Context, r *request) (any, []float64, error) 
 	return answer, result.Sum, err
 }
 
-func (*session) close(context.Context) {}
+func (*session) Close(context.Context) {}

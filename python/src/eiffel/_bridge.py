@@ -27,8 +27,8 @@ Parts = Sequence[NDArray[Any]]
 _P = TypeVar("_P", bound="Party")
 
 
-def binary() -> str:
-    name = "eiffel.exe" if os.name == "nt" else "eiffel"
+def binary(program: str = "eiffel") -> str:
+    name = f"{program}.exe" if os.name == "nt" else program
     for folder in (Path(__file__).parent.parent, *map(Path, sys.path)):  # they differ in an editable install
         if (path := folder / "eiffel_bin" / name).is_file():
             return str(path)
@@ -86,7 +86,7 @@ class Party:
     def _start(self) -> None:
         self._errors = None if self._opening.options.get("Log") else tempfile.TemporaryFile()
         self._process = subprocess.Popen(
-            [binary(), "python-bridge"],
+            [binary("eiffel-node")] if self._opening.call == "flower-client" else [binary(), "python-bridge"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,

@@ -1,4 +1,4 @@
-package bridge
+package main
 
 import (
 	"cmp"
@@ -9,6 +9,7 @@ import (
 	"runtime/debug"
 	"strings"
 
+	"github.com/eiffel/eiffel/cmd/internal/pipe"
 	"github.com/eiffel/eiffel/cmd/internal/trip"
 	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/internal/keyfile"
@@ -35,7 +36,7 @@ type tripReply struct {
 	Failure   string `json:"failure"` // which is no error, since a state may come with it
 }
 
-func (c *flowerClient) call(ctx context.Context, r *request) (any, []float64, error) {
+func (c *flowerClient) Call(ctx context.Context, r *pipe.Request) (any, []float64, error) {
 	// Python starts the process with no collector, since a deployed node's answers once and ends.
 	c.calls++
 	if c.calls == 2 {
@@ -43,11 +44,11 @@ func (c *flowerClient) call(ctx context.Context, r *request) (any, []float64, er
 	}
 	var o tripOptions
 	err := json.Unmarshal(r.Options, &o)
-	if err != nil || min(o.State, o.Post) < 0 || o.State+o.Post > len(r.blob) {
+	if err != nil || min(o.State, o.Post) < 0 || o.State+o.Post > len(r.Bytes) {
 		return nil, nil, errors.Join(err, errors.New("a node's request is malformed"))
 	}
-	state, post, message := r.blob[:o.State], r.blob[o.State:][:o.Post], r.blob[o.State+o.Post:]
-	offer := trip.Offer{Update: r.onlyUpdate(), Context: o.Context}
+	state, post, message := r.Bytes[:o.State], r.Bytes[o.State:][:o.Post], r.Bytes[o.State+o.Post:]
+	offer := trip.Offer{Update: onlyUpdate(r), Context: o.Context}
 
 	var answer trip.Answer
 	switch client := (trip.Client{Spent: o.Spent}); {
@@ -69,7 +70,7 @@ func (c *flowerClient) call(ctx context.Context, r *request) (any, []float64, er
 		return value, nil, nil
 	}
 	value.NeedsPost = answer.Next.NeedsPost
-	return withBlobs{value: value, blobs: [][][]byte{{answer.Next.State}, answer.Next.Post}}, nil, nil
+	return pipe.WithBlobs{Value: value, Blobs: [][][]byte{{answer.Next.State}, answer.Next.Post}}, nil, nil
 }
 
 func (o tripOptions) inFolder(
@@ -103,18 +104,18 @@ func (o tripOptions) inFolder(
 }
 
 // onlyUpdate returns nil if there is none.
-func (r *request) onlyUpdate() []float64 {
-	if len(r.wide) > 0 {
-		return r.wide[0]
+func onlyUpdate(r *pipe.Request) []float64 {
+	if len(r.Wide) > 0 {
+		return r.Wide[0]
 	}
-	if len(r.narrow) == 0 || r.narrow[0] == nil {
+	if len(r.Narrow) == 0 || r.Narrow[0] == nil {
 		return nil
 	}
 	update := machine.Make[float64](r.Dim)
-	for i, x := range r.narrow[0] {
+	for i, x := range r.Narrow[0] {
 		update[i] = float64(x)
 	}
 	return update
 }
 
-func (*flowerClient) close(context.Context) {}
+func (*flowerClient) Close(context.Context) {}
