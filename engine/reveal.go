@@ -142,16 +142,29 @@ func (s *serverRound) completeSummaries(reveals [][]Message) (summaries, error) 
 		return all, err
 	}
 	for _, holder := range all.holders {
-		messages := make([]Message, len(all.dealers))
-		for d, dealer := range all.dealers {
-			messages[d] = filedUnder(s.flagPosts[holder], dealer)
-			if messages[d] == nil {
-				messages[d], made[holder] = made[holder][0], made[holder][1:]
-			}
-		}
-		all.messages = append(all.messages, messages)
+		all.messages = append(all.messages, merge(all.dealers, s.flagPosts[holder], made[holder]))
 	}
 	return all, nil
+}
+
+// merge returns a summary for each dealer: the one in a post, or else the next that was made.
+func merge(dealers []int, post, made []Message) []Message {
+	posted := post[1:]
+	if len(posted) == len(dealers) && made == nil { // no dealer has gone, so these are they
+		return posted
+	}
+	messages := make([]Message, len(dealers))
+	for d, dealer := range dealers {
+		for len(posted) > 0 && addressee(posted[0]) < dealer {
+			posted = posted[1:]
+		}
+		if len(posted) > 0 && addressee(posted[0]) == dealer {
+			messages[d] = posted[0]
+		} else {
+			messages[d], made = made[0], made[1:]
+		}
+	}
+	return messages
 }
 
 // summariseReveals does for each holder's verified reveals what the holder would have.
@@ -169,15 +182,15 @@ func (s *serverRound) summariseReveals(reveals [][]Message) (made [][]Message, e
 			}
 		}
 	}
+	made = make([][]Message, s.Clients)
 	if holders == nil {
-		return nil, nil
+		return made, nil
 	}
 	err = s.eachRow(holders, func(holder, query int, r row) {
 		for i := range reveals[holder] {
 			answers[holder].Row(i)[query] = r.apply(s.field, values[holder].Row(i))
 		}
 	})
-	made = make([][]Message, len(reveals))
 	for _, holder := range holders {
 		mask := s.masker(0, holder)
 		made[holder] = wire.Slab(len(reveals[holder]), s.field.PackedSize(s.allWords()))

@@ -216,14 +216,17 @@ func (s *serverRound) relayToAll(senders wire.Set) {
 
 // filedUnder returns the message of a checked post that is filed under a client, or nil.
 func filedUnder(post []Message, client int) Message {
-	i, found := slices.BinarySearchFunc(post[1:], client, func(m Message, client int) int {
-		h, _, _ := wire.Parse(m)
-		return h.To - client
-	})
+	i, found := slices.BinarySearchFunc(post[1:], client, func(m Message, client int) int { return addressee(m) - client })
 	if !found {
 		return nil
 	}
 	return post[1+i]
+}
+
+// addressee takes a message that has been checked.
+func addressee(m Message) int {
+	h, _, _ := wire.Parse(m)
+	return h.To
 }
 
 // reject takes a dealer out of the round.
