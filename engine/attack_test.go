@@ -87,6 +87,9 @@ func fateOf(result *engine.Result, client int) fate {
 func TestEveryAttack(t *testing.T) {
 	for _, a := range attack.All() {
 		for i, name := range []string{"long", "paper", "unoptimized", "secure", "compact"} {
+			if thinnedOut(a.Name, name) {
+				continue
+			}
 			t.Run(a.Name+"/"+name, func(t *testing.T) {
 				want := fates[a.Name][min(i, len(fates[a.Name])-1)]
 				if profiles[name].ShortRound {

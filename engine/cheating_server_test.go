@@ -303,6 +303,9 @@ func TestClientsStopACheatingServer(t *testing.T) {
 		maps.Copy(all, cheats)
 		config := engine.Config{Clients: cast, Malicious: 2, MinAccepted: 6, Profile: profile}
 		for name, cheat := range all {
+			if thinnedOut(name, profileName) {
+				continue
+			}
 			t.Run(name+"/"+profileName, func(t *testing.T) { cheat(newDriver(t, config, validUpdates(cast, 50), nil)) })
 		}
 	}

@@ -1,6 +1,8 @@
 package engine_test
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -163,4 +165,10 @@ func stepsOf(result *engine.Result) (steps []engine.Step) {
 		steps = append(steps, c.Step)
 	}
 	return steps
+}
+
+// thinnedOut drops three cases in four from a short run, which is repeated for every tier and under
+// the race detector.
+func thinnedOut(names ...any) bool {
+	return testing.Short() && sha256.Sum256(fmt.Append(nil, names...))[0]%4 != 0
 }

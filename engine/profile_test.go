@@ -75,6 +75,9 @@ func TestEachOptionTakesEffect(t *testing.T) {
 		}},
 	} {
 		for _, base := range []engine.Profile{{}, engine.Paper()} {
+			if thinnedOut(name, base) {
+				continue
+			}
 			on, off := base, base
 			*c.option(&on), *c.option(&off) = true, false
 			if a, b := sight(t, on), sight(t, off); !c.shows(a, b) {
@@ -117,6 +120,9 @@ func TestOnlyCheckedProofSharesAreFlagged(t *testing.T) {
 func TestEveryDecodingGivesTheSameVerdicts(t *testing.T) {
 	for _, profile := range profiles {
 		for profile.Decoding = engine.Batched; profile.Decoding <= engine.Partitions; profile.Decoding++ {
+			if thinnedOut(profile) {
+				continue
+			}
 			s := scene{config: config(21, 2, 1, profile), d: 9}
 			poisoners, liars := s.cast(1, must(attack.Named("forged-output"))), s.cast(1, must(attack.Named("lie-together")))
 			if result := s.mustPlay(t); !slices.Equal(rejected(result), poisoners) || !slices.Equal(result.Liars, liars) {

@@ -120,6 +120,9 @@ func TestManyInvalidUpdatesDoNoHarmWhileEnoughRemain(t *testing.T) {
 func TestTooManyDropoutsAreAnError(t *testing.T) {
 	for name, profile := range profiles {
 		for step := engine.StepAnnounce; step <= engine.StepAggregate; step++ {
+			if thinnedOut(name, step) {
+				continue
+			}
 			s := scene{config: config(13, 2, 1, profile), d: 2000}
 			s.cast(2, must(attack.Named("lie-together")))
 			s.cast(7, attack.Silent(step))
