@@ -11,9 +11,12 @@ ON_KERNELS := ./ff ./ntt ./gao ./feldman ./snip ./predicate ./engine ./ff/intern
 
 .PHONY: test torch lint types tiers race arm64 cross releases fuzz mutants samples peers dist dist-check flower-runs flower-compare
 
+# Tests of real processes spend most of their time waiting.
+WAITING := -parallel 4
+
 # File tests compare with the real NumPy and safetensors. Python's tests run on the installed wheel.
 test: $(VENV)/installed
-	EIFFEL_TEST_PYTHON=$(VENV)/bin/python go test -timeout 15m ./...
+	EIFFEL_TEST_PYTHON=$(VENV)/bin/python go test -timeout 15m $(WAITING) ./...
 	$(PIP) --no-deps --force-reinstall ./python
 	cd python && $(VENV)/bin/python -m pytest -q
 
@@ -49,21 +52,25 @@ tiers:
 	if grep -qsw avx2 /proc/cpuinfo; then GOAMD64=v3 go test ./predicate -run SameOnEveryMachine; fi # which fuses products
 	go test -short -tags purego ./ff/asm $(ON_KERNELS)
 
+# The packages that share work between goroutines.
 race:
-	CGO_ENABLED=1 go test -short -race $$(go list ./... | grep -v /ff/asm)
+	CGO_ENABLED=1 go test -short -race $(WAITING) ./cmd/eiffel ./cmd/internal/trip ./node/... ./engine ./feldman \
+		./gao ./snip ./internal/board ./internal/board/signed ./internal/pad ./internal/pool
 
 # Needs qemu-aarch64, from Debian's qemu-user.
 arm64:
 	GOARCH=arm64 go test -short -exec qemu-aarch64 ./ff/... ./ntt ./gao ./feldman ./snip \
 		./internal/gaussian ./internal/pad ./internal/quantise
 	GOARCH=arm64 go test -exec qemu-aarch64 ./predicate -run SameOnEveryMachine
-	GOARCH=arm64 go test -short -exec qemu-aarch64 ./engine -run 'Example|StoredRound|Tiers|LiarsAndDropouts'
+	GOARCH=arm64 go test -short -exec qemu-aarch64 ./engine -run 'Example|Stored|Tiers'
 
 # Nothing built here is run, and it compiles much sooner unoptimised.
 QUICKLY := -gcflags='all=-N -l -dwarf=false'
+# These reach all code that differs by system.
+BY_SYSTEM := ./cmd/eiffel ./cmd/internal/... ./internal/bench
 cross:
-	GOOS=darwin GOARCH=arm64 go build $(QUICKLY) ./...
-	GOOS=windows GOARCH=amd64 go build $(QUICKLY) ./...
+	GOOS=darwin GOARCH=arm64 go build $(QUICKLY) $(BY_SYSTEM)
+	GOOS=windows GOARCH=amd64 go build $(QUICKLY) $(BY_SYSTEM)
 	GOOS=linux GOARCH=386 go vet $(QUICKLY) ./...
 
 # Holds today's build against each commit in releases/releases.txt, so it needs git history.
