@@ -55,7 +55,7 @@ func play(ctx context.Context, server *node.Server, clients []*node.Client, roun
 var rounds = flag.Int("rounds", 60, "rounds in TestManyRoundsLeaveNothingBehind")
 
 func TestManyRoundsLeaveNothingBehind(t *testing.T) {
-	const dim, keptEach = 100, 8*100 + 8000 // a result's sum, and its records
+	const dim, keptEach = 100, 8*100 + 12_000 // a result's sum, and its records, with one for each batch of posts
 	dir := t.TempDir()
 	server, clients := start(t, node.ServerConfig{Dir: dir})
 	measure := func() (heap, disk int64, goroutines int) {

@@ -3,7 +3,7 @@ from __future__ import annotations
 import logging
 import warnings
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from ._structure import Structure, Vector
@@ -67,9 +67,14 @@ class Result(_Summed):
     """All that `eiffel aggregate --json` gives, such as "clipped", "scaled_to", "round" and "wall_ms"."""
 
 
+@cache
+def _log_once(note: str) -> None:
+    log.warning(note)
+
+
 def _pass_on_notes(report: dict[str, Any]) -> None:
     if hint := report.pop("hint", None):
-        log.warning(hint)
+        _log_once(hint)
     if warning := report.get("warning"):
         warnings.warn(warning, NoiseWarning, stacklevel=5)
 
