@@ -6,6 +6,8 @@ import (
 	"strconv"
 
 	"github.com/eiffel/eiffel/cmd/internal/report"
+	"github.com/eiffel/eiffel/engine"
+	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/predicate"
 )
 
@@ -89,4 +91,21 @@ type roundReply struct {
 	report.Round
 	Bounds []predicate.Adaptive `json:"bounds,omitempty"`
 	Hint   string               `json:"hint,omitempty"`
+}
+
+// moveBounds adds the next round's, given this one's.
+func (r *roundReply) moveBounds(bounds []predicate.Adaptive, result *engine.Result, malicious int) {
+	for i, longer := range result.Longer {
+		r.Bounds = append(r.Bounds, bounds[i].Next(longer, len(result.Accepted), malicious))
+	}
+	r.NoteBounds(r.Bounds)
+}
+
+// parseProfile takes the name that Python gives. With auto, each round picks its own.
+func parseProfile(name string) (profile engine.Profile, bySize bool, err error) {
+	profile, named := roster.Profiles[name]
+	if !named && name != "auto" {
+		return profile, false, fmt.Errorf("the profile is secure, compact or auto, not %q", name)
+	}
+	return profile, !named, nil
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"runtime/debug"
 	"time"
 
@@ -57,11 +56,13 @@ func openFlowerServer(r *pipe.Request) (pipe.Party, any, error) {
 		s.plan.Roster = given
 		return s, needs{Nodes: trip.Holders(given), Dealers: trip.Dealers(given)}, nil
 	}
+	named, bySize, err := parseProfile(o.Profile)
+	if err != nil {
+		return nil, nil, err
+	}
 	s.plan.Profile = profiles.BySize
-	if named, is := roster.Profiles[o.Profile]; is {
+	if !bySize {
 		s.plan.Profile = func(engine.Config, predicate.Predicate, engine.Round) engine.Profile { return named }
-	} else if o.Profile != "auto" {
-		return nil, nil, fmt.Errorf("the profile is secure, compact or auto, not %q", o.Profile)
 	}
 	fewest, err := trip.Fewest(o.Thresholds)
 	if err != nil {
@@ -140,7 +141,7 @@ func (s *flowerServer) take(r *pipe.Request) (keep bool, err error) {
 	return s.round.Take(o.Applicant, r.Bytes)
 }
 
-// close gives the posts' memory back while nodes train.
+// Close gives the posts' memory back while nodes train.
 func (s *flowerServer) Close(context.Context) {
 	if s.round != nil {
 		s.round = nil
@@ -177,9 +178,5 @@ func (t *tripsReply) describe(s *flowerServer, result *engine.Result, failure er
 	told := report.NewRound(trip.Configs(r), result, names, s.plan.Dim, time.Since(s.start))
 	told.Round, told.Roster = s.round.Round, r.Fingerprint()
 	t.Report = &roundReply{Round: told}
-	for i, longer := range result.Longer {
-		next := s.bounds[i].Next(longer, len(result.Accepted), trip.Malicious(r))
-		t.Report.Bounds = append(t.Report.Bounds, next)
-	}
-	t.Report.NoteBounds(t.Report.Bounds)
+	t.Report.moveBounds(s.bounds, result, trip.Malicious(r))
 }

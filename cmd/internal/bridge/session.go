@@ -3,7 +3,6 @@ package bridge
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"time"
 
 	"github.com/eiffel/eiffel/cmd/internal/pipe"
@@ -11,7 +10,6 @@ import (
 	"github.com/eiffel/eiffel/cmd/internal/report"
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/internal/board/cohort"
-	"github.com/eiffel/eiffel/internal/board/roster"
 	"github.com/eiffel/eiffel/predicate"
 )
 
@@ -40,11 +38,11 @@ func openSession(r *pipe.Request) (pipe.Party, any, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	profile, named := roster.Profiles[o.Profile]
-	if !named && o.Profile != "auto" {
-		return nil, nil, fmt.Errorf("the profile is secure, compact or auto, not %q", o.Profile)
+	profile, bySize, err := parseProfile(o.Profile)
+	if err != nil {
+		return nil, nil, err
 	}
-	s := &session{config: configs[0], bySize: !named}
+	s := &session{config: configs[0], bySize: bySize}
 	s.config.Clip, s.config.Workers = o.Clip, o.Workers
 	if err := s.use(profile); err != nil {
 		return nil, nil, err
@@ -102,10 +100,7 @@ func (s *session) Call(ctx context.Context, r *pipe.Request) (any, []float64, er
 		return nil, nil, err
 	}
 	answer.Round = report.NewRound([]engine.Config{s.config}, result, make([]string, s.config.Clients), r.Dim, time.Since(start))
-	for i, longer := range result.Longer {
-		answer.Bounds = append(answer.Bounds, o.Bounds[i].Next(longer, len(result.Accepted), s.config.Malicious))
-	}
-	answer.NoteBounds(answer.Bounds)
+	answer.moveBounds(o.Bounds, result, s.config.Malicious)
 	return answer, result.Sum, err
 }
 
