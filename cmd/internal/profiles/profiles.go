@@ -53,19 +53,25 @@ func Hint(config engine.Config, p predicate.Predicate, round engine.Round) strin
 		machine.Bytes(compact), machine.Bytes(secure))
 }
 
+// Configs returns each cohort's size, thresholds and profile.
+func Configs(r *node.Roster) (configs []engine.Config) {
+	for _, c := range r.Cohorts() {
+		configs = append(configs, engine.Config{
+			Clients:     len(c.Members),
+			Malicious:   c.Malicious,
+			Dropouts:    c.Dropouts,
+			MinAccepted: c.MinAccepted,
+			Profile:     r.Profile(),
+		})
+	}
+	return configs
+}
+
 // OfRoster returns what a round under a roster is planned by: its first cohort, and all weights.
 func OfRoster(r *node.Roster, dim int) (engine.Config, engine.Round) {
-	first := r.Cohorts()[0]
-	config := engine.Config{
-		Clients:     len(first.Members),
-		Malicious:   first.Malicious,
-		Dropouts:    first.Dropouts,
-		MinAccepted: first.MinAccepted,
-		Profile:     r.Profile(),
-	}
 	round := engine.Round{Dim: dim}
 	for _, p := range r.Clients() {
 		round.Weights = append(round.Weights, cmp.Or(p.Weight, 1))
 	}
-	return config, round
+	return Configs(r)[0], round
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/eiffel/eiffel/cmd/internal/profiles"
 	"github.com/eiffel/eiffel/engine"
 	"github.com/eiffel/eiffel/ff"
 	"github.com/eiffel/eiffel/internal/board/roster"
@@ -138,7 +139,7 @@ func FromBoard(given *node.Roster, result *node.Result, wall time.Duration) Roun
 	ranUnder := cmp.Or(result.Roster, given.Board())
 	configs, names := []engine.Config{{}}, make([]string, len(result.Accepted)+len(result.Rejected))
 	if ranUnder == given.Fingerprint() {
-		configs, names = describe(given)
+		configs, names = profiles.Configs(given), clientNames(given)
 	}
 	r := NewRound(configs, &result.Result, names, result.Dim, wall)
 	r.Round, r.Roster = result.Round, ranUnder
@@ -149,19 +150,11 @@ func FromBoard(given *node.Roster, result *node.Result, wall time.Duration) Roun
 	return r
 }
 
-func describe(r *node.Roster) (configs []engine.Config, names []string) {
-	for _, c := range r.Cohorts() {
-		configs = append(configs, engine.Config{
-			Malicious:   c.Malicious,
-			Dropouts:    c.Dropouts,
-			MinAccepted: c.MinAccepted,
-			Profile:     r.Profile(),
-		})
-	}
+func clientNames(r *node.Roster) (names []string) {
 	for _, p := range r.Clients() {
 		names = append(names, p.Name)
 	}
-	return configs, names
+	return names
 }
 
 // NoteBounds adds the next round's.
