@@ -275,16 +275,7 @@ var longCheats = map[string]func(d *driver){
 			return inbox
 		}, "invalid key from client 0", everyone...)
 	},
-	"shows a client another's key as its own": func(d *driver) {
-		d.runThrough(engine.StepAnnounce)
-		errs := d.deliver(func(_ int, inbox []engine.Message) []engine.Message {
-			copy(wire.Body(inbox[1+victim]), wire.Body(inbox[1]))
-			return inbox
-		})
-		if errs[victim] == nil || d.posts[victim] != nil {
-			d.Error("the client goes on under a key that it does not have")
-		}
-	},
+	"shows a client another's key as its own": showsAnothersKey(engine.StepAnnounce),
 	"starts a round with one client": func(d *driver) {
 		d.runThrough(engine.StepAnnounce)
 		d.stops(func(i int, inbox []engine.Message) []engine.Message {
@@ -334,6 +325,20 @@ func TestAnInvalidUpdateCommitsLikeAnyOtherAndIsNeverDealt(t *testing.T) {
 			if wire.Size(d.posts[i]) != wire.HeaderSize || d.clients[i].Offered().Problem == nil {
 				t.Errorf("%s: client %d does not abstain", name, i)
 			}
+		}
+	}
+}
+
+// showsAnothersKey cheats in the step that carries the keys.
+func showsAnothersKey(step engine.Step) func(*driver) {
+	return func(d *driver) {
+		d.runThrough(step)
+		errs := d.deliver(func(_ int, inbox []engine.Message) []engine.Message {
+			copy(wire.Body(inbox[1+victim]), wire.Body(inbox[1]))
+			return inbox
+		})
+		if errs[victim] == nil || d.posts[victim] != nil {
+			d.Error("the client goes on under a key that it does not have")
 		}
 	}
 }

@@ -79,16 +79,7 @@ var shortCheats = map[string]func(d *driver){
 			return inbox
 		}, "invalid key from client 0", everyone...)
 	},
-	"shows a client another's key as its own": func(d *driver) {
-		d.runThrough(engine.StepCommit)
-		errs := d.deliver(func(_ int, inbox []engine.Message) []engine.Message {
-			copy(wire.Body(inbox[1+victim]), wire.Body(inbox[1]))
-			return inbox
-		})
-		if errs[victim] == nil || d.posts[victim] != nil {
-			d.Error("the client goes on under a key that it does not have")
-		}
-	},
+	"shows a client another's key as its own": showsAnothersKey(engine.StepCommit),
 	"starts a round with one client": func(d *driver) {
 		d.runThrough(engine.StepCommit)
 		d.stops(func(i int, inbox []engine.Message) []engine.Message {
